@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-long lint schemas bench
+
+demo: .venv/.local
+	exec $(BIN)/wim up --demo
+
+test: .venv/.dev
+	$(BIN)/pytest
+
+test-long: .venv/.dev
+	$(BIN)/pytest -m long --timeout 3600
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+schemas: .venv/.dev
+	$(BIN)/python -m wim.model.schemas schemas
+
+bench: .venv/.dev
+	$(BIN)/python -m bench
+
+.venv/.local: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "wim needs Python 3.11 or later: make PYTHON=...")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[local]'
+	@touch $@
+
+.venv/.dev: .venv/.local
+	$(BIN)/pip install --quiet --editable '.[local,dev]'
+	@touch $@

@@ -1,0 +1,3 @@
+from wim.cli import main
+
+main()

@@ -1,0 +1,40 @@
+"""The `wim` command. Each module named below has a `command`, and imports what is slow only once it runs."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from wim.model.errors import WimError
+
+COMMANDS = (
+    *("check", "report", "compare", "rules", "impact", "bridge"),
+    *("up", "kafka", "worker", "web", "feed", "simulate", "alert"),
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return importlib.import_module(f"wim.cli.{cmd_name}").command if cmd_name in COMMANDS else None
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except BrokenPipeError:  # such as `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(141)
+        except (WimError, OSError) as error:
+            click.echo(f"wim: {error}", err=True)
+            ctx.exit(2)
+        except KeyboardInterrupt:
+            ctx.exit(130)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="wim-screening")
+def main() -> None:
+    """Screen weigh-in-motion records for overweight trucks."""

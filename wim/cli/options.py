@@ -1,0 +1,44 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+from msgspec.structs import replace
+
+from wim.model.settings import load_settings
+
+Command = Callable[..., None]
+
+
+def with_settings(*, broker: bool = False, rules: bool = False) -> Callable[[Command], Command]:
+    """Adds --config, and --broker and --rules if asked. The command gets them all as `settings`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(
+            config: Path | None, _broker: str | None = None, _rules: str | None = None, **rest: Any
+        ) -> None:
+            settings = load_settings(config)
+            settings = replace(settings, broker=_broker) if _broker else settings
+            command(settings=settings.with_rules(_rules) if _rules else settings, **rest)
+
+        if rules:
+            click.option("--rules", "_rules", metavar="PACK", help="One pack for every station.")(run)
+        if broker:
+            click.option(
+                "--broker", "_broker", envvar="WIM_BROKER", metavar="HOST:PORT", help="Kafka (or WIM_BROKER)."
+            )(run)
+        return click.option(
+            "--config", type=click.Path(path_type=Path), metavar="FILE", help="Settings (default: wim.toml)."
+        )(run)
+
+    return decorate
+
+
+def output_option(*choices: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--output", type=click.Choice(choices, case_sensitive=False), default=choices[0], show_default=True
+    )

@@ -1,0 +1,2 @@
+class WimError(Exception):
+    """A command cannot run. The message is for the user: it names the cause and the place."""

@@ -1,0 +1,124 @@
+"""One vehicle as a station saw it, and what becomes of input that is not one."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta, Struct
+
+MAX_AXLES = 40
+MAX_STATION_LENGTH = 64
+MAX_RECORD_BYTES = 65_536
+
+# Wide enough for any faulty sensor, which is flagged later; what lies outside is no measurement at all.
+_WEIGHT = Meta(ge=-10_000_000, le=10_000_000)
+Pounds = Annotated[int, _WEIGHT] | Annotated[float, _WEIGHT]
+Measure = Annotated[float, Meta(ge=-100_000, le=100_000)]
+Label = Annotated[str, Meta(max_length=64)]
+StationId = Annotated[str, Meta(min_length=1, max_length=MAX_STATION_LENGTH)]
+Limit = Annotated[int, Meta(gt=0, le=10_000_000)]
+
+
+class Permit(Struct, omit_defaults=True, gc=False):
+    """An overweight permit's limits, which replace the law's."""
+
+    gross_lb: Limit | None = None
+    axle_lb: Limit | None = None
+
+    def __post_init__(self) -> None:
+        if self.gross_lb is None and self.axle_lb is None:
+            raise ValueError("a permit needs gross_lb or axle_lb")
+
+
+class Record(Struct, omit_defaults=True, gc=False):
+    """One vehicle as a station measured it. A time without an offset is in the station's zone."""
+
+    station: StationId
+    time: datetime
+    weights_lb: Annotated[list[Pounds], Meta(min_length=1, max_length=MAX_AXLES)]
+    spacings_ft: list[Measure]
+    id: Label | int | None = None
+    lane: Annotated[int, Meta(ge=0, le=99)] | None = None
+    direction: Label | int | None = None
+    speed_mph: Measure | None = None
+    length_ft: Measure | None = None
+    gross_lb: Pounds | None = None
+    vendor_class: Label | int | None = None
+    flags: Annotated[tuple[Label, ...], Meta(max_length=32)] | None = None
+    registration: Literal["dump_service", "general"] | None = None
+    allowance_lb: Annotated[int, Meta(ge=0, le=2550)] | None = None
+    permit: Permit | None = None
+    exemption: Annotated[str, Meta(min_length=1, max_length=64)] | None = None
+    plate: Label | None = None
+    image_url: Annotated[str, Meta(max_length=2048)] | None = None
+
+    def __post_init__(self) -> None:
+        if len(self.spacings_ft) != len(self.weights_lb) - 1:
+            axles = len(self.weights_lb)
+            raise ValueError(f"{axles} weights need {axles - 1} spacings, not {len(self.spacings_ft)}")
+        if not self.station.isprintable() or self.station.isspace():
+            raise ValueError("the station's name is blank or has a control character")
+        if self.id.__class__ is int:
+            self.id = str(self.id)
+        if self.direction.__class__ is int:
+            self.direction = str(self.direction)
+
+
+Reason = Literal["empty", "too_large", "not_json", "invalid", "too_many_stations"]
+
+
+class Rejected(Struct):
+    """Input that is not a record. It counts in a monthly aggregate if it still gives its station and time."""
+
+    reason: Reason
+    cause: str
+    place: str = ""  # such as `file:line`
+    station: str | None = None
+    time: datetime | None = None
+
+
+class _Whose(Struct):
+    station: StationId
+    time: datetime
+
+
+_decode = msgspec.json.Decoder(Record).decode
+
+
+def decode_record(data: bytes | None) -> Record | Rejected:
+    """One JSON message. Never raises."""
+    if not data:
+        return Rejected("empty", "the message is empty")
+    if len(data) > MAX_RECORD_BYTES:
+        return Rejected(
+            "too_large", f"{len(data):,} bytes is over the {MAX_RECORD_BYTES:,} a record may take"
+        )
+    try:
+        return _decode(data)
+    except msgspec.ValidationError as error:
+        try:
+            return _invalid(error, msgspec.json.decode(data))
+        except (ValueError, RecursionError):
+            return _invalid(error, None)
+    except (ValueError, RecursionError) as error:
+        return Rejected("not_json", f"not JSON: {error}")
+
+
+def make_record(fields: Mapping[str, object]) -> Record | Rejected:
+    """A reader's values, checked as a message's would be. Never raises."""
+    try:
+        return msgspec.convert(fields, Record)
+    except msgspec.ValidationError as error:
+        return _invalid(error, fields)
+
+
+def _invalid(error: Exception, fields: object) -> Rejected:
+    rejected = Rejected("invalid", str(error).replace("`$.", "`")[:500])
+    try:
+        whose = msgspec.convert(fields, _Whose)
+    except msgspec.ValidationError:
+        return rejected
+    if whose.station.isprintable() and not whose.station.isspace():
+        rejected.station, rejected.time = whose.station, whose.time
+    return rejected

@@ -1,0 +1,57 @@
+"""What the engine decides about one vehicle."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from wim.model.impact import Impact
+from wim.model.record import Record
+
+Verdict = Literal["unreliable", "compliant", "conditional", "violation"]
+LiftState = Literal["none", "deployed", "possible", "suspected_raised"]
+Unit = Literal["lb", "mph", "axles"]
+
+
+class Lift(Struct, frozen=True, gc=False):
+    """The lift axles seen, numbered from 1 at the front. One suspected raised has no number."""
+
+    state: LiftState
+    axles: tuple[int, ...]
+
+
+class Finding(Struct, gc=False):
+    """One limit broken under one reading of the law. `axles` are the first and the last."""
+
+    reading: str
+    rule: str
+    axles: tuple[int, int]
+    measured: int | float
+    limit: int
+    excess: int | float
+    unit: Unit
+    confidence: float
+    citation: str
+
+
+class Screening(Struct, kw_only=True, omit_defaults=True, gc=False):
+    """A reason to stop a truck, or not to. The first finding of the governing `reading` is the headline."""
+
+    id: str
+    record: Record
+    rules: str
+    rules_version: str
+    fhwa_class: int | None
+    gross_lb: int
+    flags: tuple[str, ...]
+    lift: Lift
+    verdict: Verdict
+    reading: str | None
+    confidence: float | None
+    alert: bool
+    fine_usd: float | None
+    summary: str
+    findings: list[Finding]
+    checks: tuple[str, ...] = ()  # what to look at during the stop
+    muted: bool = False  # a violation that must not alert at any threshold
+    calibration: float | None = None  # the lane's factor, already applied to the record's weights
+    impact: Impact | None = None

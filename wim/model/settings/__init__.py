@@ -1,0 +1,75 @@
+"""The settings file, `wim.toml`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from msgspec import Meta
+from msgspec.structs import replace
+
+from wim.model.errors import WimError
+from wim.model.record import StationId
+from wim.model.settings.crew import Crew
+from wim.model.settings.kafka import Kafka
+from wim.model.settings.section import Section
+from wim.model.settings.station import Station
+from wim.model.settings.web import Web
+from wim.model.toml import convert, read_toml
+
+DEFAULT_FILE = Path("wim.toml")
+
+
+class Settings(Section, frozen=True):
+    broker: str = "127.0.0.1:9092"
+    topic_prefix: Annotated[str, Meta(pattern=r"^[A-Za-z0-9._-]{1,100}\Z")] = "wim"
+    partitions: Annotated[int, Meta(ge=1, le=1024)] = 8
+    replication: Annotated[int, Meta(ge=1)] = 3
+    retention_days: Annotated[int, Meta(ge=1, le=36_500)] = 400
+    max_unlisted_stations: Annotated[int, Meta(ge=0)] = 2_000
+    plates: str | None = None
+    classification: str | None = None
+    kafka: Kafka = Kafka()
+    web: Web = Web()
+    crews: dict[str, Crew] = {}
+    defaults: Station = Station()
+    stations: dict[StationId, Station] = {}
+    file: str | None = None  # where these were read; not a key of the file
+
+    def station(self, station_id: str) -> Station:
+        return self.stations.get(station_id, self.defaults)
+
+    def path(self, name: str) -> Path:
+        """A file that the settings name, which is relative to the settings file."""
+        return Path(self.file or DEFAULT_FILE).parent / Path(name).expanduser()
+
+    def with_rules(self, rules: str) -> "Settings":
+        """Every station under one pack, named as on a command line."""
+        if Path(rules).suffix.lower() == ".toml":
+            rules = str(Path(rules).absolute())
+        stations = {name: replace(station, rules=rules) for name, station in self.stations.items()}
+        return replace(self, defaults=replace(self.defaults, rules=rules), stations=stations)
+
+
+def load_settings(path: Path | None = None) -> Settings:
+    """The named file, else `wim.toml` if there is one, else the built-in values."""
+    if path is None and not DEFAULT_FILE.exists():
+        return Settings()
+    return parse_settings(read_toml(path or DEFAULT_FILE), str(path or DEFAULT_FILE))
+
+
+def parse_settings(raw: dict[str, Any], file: str = str(DEFAULT_FILE)) -> Settings:
+    if "file" in raw:
+        raise WimError(f"{file}: file: unknown key")
+    settings = convert({**raw, "stations": {}, "file": file}, Settings, file)
+    stations = {
+        convert(name, StationId, file, f"stations.{name}"): convert(
+            _overlay(raw.get("defaults", {}), own), Station, file, f"stations.{name}"
+        )
+        for name, own in convert(raw.get("stations", {}), dict[str, Any], file, "stations").items()
+    }
+    return replace(settings, stations=stations)
+
+
+def _overlay(base: object, own: object) -> object:
+    if isinstance(base, dict) and isinstance(own, dict):
+        return base | {key: _overlay(base.get(key), value) for key, value in own.items()}
+    return own

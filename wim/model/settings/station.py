@@ -1,0 +1,108 @@
+"""What is known of one station: its law, its road and its sensors."""
+
+from datetime import date
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+from msgspec import Meta, field
+
+from wim.model.settings.bridge import Bridge, Esal
+from wim.model.settings.health import Health
+from wim.model.settings.reading import Reading
+from wim.model.settings.section import Positive, Section, Share
+
+Percent = Annotated[float, Meta(ge=0.1, le=100)]
+# ASTM E1318's 95% tolerances in percent: single axle, axle group, gross.
+ACCURACY = {"type-1": (20.0, 15.0, 10.0), "type-2": (30.0, 20.0, 15.0)}
+
+
+class Quality(Section, frozen=True):
+    """What a measurement can plausibly be."""
+
+    max_axle_lb: Positive = 70_000
+    min_spacing_ft: Positive = 1.5
+    max_spacing_ft: Positive = 65
+    min_speed_mph: float = 3
+    max_speed_mph: Positive = 120
+    invalid_flags: tuple[str, ...] = ("off_scale", "missed_axle", "speed_change")
+    gross_mismatch_share: Share = 0.05
+    gross_mismatch_lb: Positive = 500
+    clock_ahead_hours: Positive = 24
+    earliest_year: Annotated[int, Meta(ge=1970, le=2200)] = 1990
+
+
+class LiftAxles(Section, frozen=True):
+    """How a lift axle is recognised. These are this project's choices, not law."""
+
+    drive_gap_ft: Positive = 6
+    steer_gap_ft: Positive = 7
+    possible_share: Share = 0.15
+    raised_gross_lb: Positive = 55_000
+    raised_gap_ft: Positive = 13
+    group_gap_ft: Positive = 8
+    light_share: Share = 0.75
+
+
+class Calibration(Section, frozen=True):
+    """A factor on a lane's weights from a date on, until that lane's next entry."""
+
+    start: date = field(name="from")
+    factor: Annotated[float, Meta(ge=0.5, le=2)]
+    lane: int | None = None  # none: every lane
+    direction: str | None = None
+
+
+class OutOfService(Section, frozen=True):
+    """Dates, inclusive, on which a lane's records cannot be trusted."""
+
+    start: date = field(name="from")
+    end: date = field(name="to", default=date.max)
+    lane: int | None = None
+    direction: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.end < self.start:
+            raise ValueError("`to` is before `from`")
+
+
+class Station(Section, frozen=True):
+    name: str | None = None
+    county: str | None = None
+    rules: str = "maryland"
+    timezone: str = "America/New_York"
+    accuracy: Literal["type-1", "type-2"] | tuple[Percent, Percent, Percent] = "type-1"
+    alert_confidence: Share = 0.9
+    alert_lift_raised: bool = True
+    interstate: bool = False
+    divided: bool = True
+    presume_dump_service: tuple[Literal[5, 6, 7], ...] = (6, 7)
+    lift_axle_share: bool = False
+    loading: Literal["normal", "designated", "special_designated"] | None = None
+    pavement: Literal["asphalt", "concrete"] = "asphalt"
+    frost: tuple[tuple[date, date], ...] = ()
+    calibration: tuple[Calibration, ...] = ()
+    out_of_service: tuple[OutOfService, ...] = ()
+    bridges: tuple[Bridge, ...] = ()
+    esal: Esal = Esal()
+    quality: Quality = Quality()
+    lift: LiftAxles = LiftAxles()
+    health: Health = Health()
+    reading: Reading = Reading()
+
+    def __post_init__(self) -> None:
+        try:
+            ZoneInfo(self.timezone)
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"timezone {self.timezone!r} is not a zone such as America/New_York") from None
+        if any(end < start for start, end in self.frost):
+            raise ValueError("a frost period ends before it starts")
+        if len({bridge.name for bridge in self.bridges}) < len(self.bridges):
+            raise ValueError("two bridges have the same name")
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    @property
+    def tolerances(self) -> tuple[float, float, float]:
+        return ACCURACY[self.accuracy] if isinstance(self.accuracy, str) else self.accuracy
