@@ -1,0 +1,1 @@
+"""What supervisors and engineers read. Imports nothing, so that quick commands can use its light modules."""

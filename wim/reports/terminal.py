@@ -1,0 +1,45 @@
+"""Plain-text tables, in which users' text cannot steer the terminal."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from numbers import Real
+
+_FIGURE = re.compile(r"([-+$]?[\d,.]+ ?(%|lb|ft|mph|tons|h|×)?)?")
+
+
+def plain(text: str) -> str:
+    """The text on one line, with what cannot be printed written as an escape such as `\\x1b`."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1] for c in text)
+
+
+def cell(value: object) -> str:
+    """A number gets thousands separators, and None is blank. Round a float before it comes here."""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, Real):
+        return f"{value:,}"
+    return "" if value is None else plain(str(value))
+
+
+def is_figures(column: Iterable[str]) -> bool:
+    """Whether these cells line up on the right."""
+    return all(_FIGURE.fullmatch(text) for text in column)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """The header, a rule and the rows, with no final newline. Columns of figures are aligned right."""
+    columns = []
+    for title, *cells in zip(map(plain, header), *(map(cell, row) for row in rows), strict=True):
+        width = max(map(_width, (title, *cells)))
+        pad = str.rjust if is_figures(cells) else str.ljust
+        columns.append([pad(text, width + len(text) - _width(text)) for text in (title, "-" * width, *cells)])
+    return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def _width(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text if not unicodedata.combining(c))
