@@ -1,0 +1,1 @@
+"""Kafka: the topics, the clients and the Faust worker."""

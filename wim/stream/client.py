@@ -1,0 +1,193 @@
+"""Connections to Kafka, secured as the settings say, whose failures name their cause."""
+
+import re
+import socket
+import ssl
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+import msgspec
+from kafka import KafkaConsumer, KafkaProducer, TopicPartition
+from kafka.errors import AuthorizationError, KafkaError, SaslAuthenticationFailedError
+from kafka.partitioner import murmur2
+
+from wim.model.errors import WimError
+from wim.model.record import Record
+from wim.model.settings import Settings
+
+CONNECT_SECONDS = 10
+PATIENCE_SECONDS = 60  # for a broker that was there and has gone, as in a restart
+MAX_UNCONFIRMED = 50_000  # kafka-python's own buffer has no bound
+
+
+class BrokerUnreachable(WimError):
+    """The broker does not answer. Unlike a wrong password or certificate, waiting may cure this."""
+
+
+def aiokafka_options(settings: Settings) -> dict[str, Any]:
+    """The broker and its security, as keywords for any aiokafka client."""
+    kafka = settings.kafka
+    options: dict[str, Any] = {
+        "bootstrap_servers": [f"[{h}]:{p}" if ":" in h else f"{h}:{p}" for h, p in _addresses(settings)],
+        "security_protocol": kafka.protocol,
+        "ssl_context": _tls(settings) if kafka.tls else None,
+    }
+    if kafka.password:
+        options["sasl_mechanism"] = kafka.sasl
+        options["sasl_plain_username"] = kafka.username
+        options["sasl_plain_password"] = kafka.password.read(settings, "kafka.password")
+    return options
+
+
+def kafka_python_options(settings: Settings) -> dict[str, Any]:
+    """The same for any kafka-python client."""
+    return aiokafka_options(settings) | {
+        "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
+        "reconnect_backoff_max_ms": 1000,
+    }
+
+
+@contextmanager
+def explained(settings: Settings) -> Iterator[None]:
+    """Turns kafka-python's errors into a `WimError`, which is `BrokerUnreachable` if waiting may help."""
+    try:
+        yield
+    except KafkaError as error:
+        raise _explain(settings, error) from None
+
+
+def partition_of(key: bytes, partitions: int) -> int:
+    """Where Java's producer would put this key."""
+    return int(murmur2(key) & 0x7FFFFFFF) % partitions
+
+
+class Publisher:
+    """Publishes records to `wim.records`, once each and in order, creating the topics if need be.
+
+    As a context manager it flushes, unless the block raised, and closes.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        from wim.stream.topics import ensure_topics
+
+        self._settings = settings
+        self._topic = ensure_topics(settings).records
+        self._unconfirmed: list[Any] = []
+        with explained(settings):
+            self._producer = KafkaProducer(
+                **kafka_python_options(settings),
+                enable_idempotence=True,
+                acks="all",
+                linger_ms=5,
+                batch_size=256 * 1024,
+                request_timeout_ms=PATIENCE_SECONDS * 1000 // 3,
+                delivery_timeout_ms=PATIENCE_SECONDS * 1000,
+                metrics_enabled=False,
+            )
+
+    def send(self, records: Iterable[Record]) -> None:
+        """Queues the records. Waits for the broker only when many are unconfirmed."""
+        places: dict[str, tuple[bytes, int]] = {}
+        with explained(self._settings):
+            partitions = len(self._producer.partitions_for(self._topic))
+            for record in records:
+                if record.station not in places:
+                    key = record.station.encode()
+                    places[record.station] = key, partition_of(key, partitions)
+                key, partition = places[record.station]
+                value = msgspec.json.encode(record)
+                self._unconfirmed.append(self._producer.send(self._topic, value, key, partition=partition))
+                if len(self._unconfirmed) >= MAX_UNCONFIRMED:
+                    self.flush()
+
+    def flush(self) -> None:
+        """Returns once the broker has every record sent so far, or raises `WimError`."""
+        waiting, self._unconfirmed = self._unconfirmed, []
+        with explained(self._settings):
+            self._producer.flush(timeout=PATIENCE_SECONDS + 5)
+            for delivery in waiting:
+                if not delivery.succeeded():
+                    delivery.get(timeout=1)
+
+    def close(self) -> None:
+        """Drops whatever has not been flushed."""
+        self._producer.close(timeout=1)
+
+    def __enter__(self) -> "Publisher":
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        with closing(self):
+            if kind is None:
+                self.flush()
+
+
+def read_topic(settings: Settings, topic: str) -> Iterator[Any]:
+    """Each message (`key`, `value`, `headers`, `partition`, `offset`, `timestamp`) from the start to the present end.
+
+    A topic that does not exist has none. In a compacted topic, a key's last message is its state.
+    """
+    options = kafka_python_options(settings) | {
+        "allow_auto_create_topics": False,
+        "auto_offset_reset": "earliest",
+        "isolation_level": "read_committed",
+        "fetch_max_wait_ms": 50,
+        "max_poll_records": 10_000,
+    }
+    with explained(settings), closing(KafkaConsumer(**options)) as consumer:
+        if topic not in consumer.topics():
+            return
+        partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+        consumer.assign(partitions)
+        ends = consumer.end_offsets(partitions)
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while any((consumer.position(p, timeout_ms=1000) or 0) < end for p, end in ends.items()):
+            for partition, messages in consumer.poll(timeout_ms=200).items():
+                yield from (message for message in messages if message.offset < ends[partition])
+                deadline = time.monotonic() + PATIENCE_SECONDS
+            if time.monotonic() > deadline:
+                raise BrokerUnreachable(
+                    f"cannot reach the broker at {settings.broker}: {topic} stopped short"
+                )
+
+
+def _addresses(settings: Settings) -> list[tuple[str, int]]:
+    addresses = []
+    for address in settings.broker.split(","):
+        match = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+))(?::([0-9]{1,5}))?", address.strip())
+        if not match or not 0 < (port := int(match[3] or 9092)) < 65_536:
+            raise WimError("the broker must be HOST:PORT, or several with commas between")
+        addresses.append((match[1] or match[2], port))
+    return addresses
+
+
+def _tls(settings: Settings) -> ssl.SSLContext:
+    kafka, key = settings.kafka, "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=settings.path(kafka.ca_file) if kafka.ca_file else None)
+        if kafka.cert_file:
+            key = "cert_file"
+            context.load_cert_chain(
+                settings.path(kafka.cert_file),
+                settings.path(kafka.key_file) if kafka.key_file else None,
+                # Without a password OpenSSL would ask for one on the terminal.
+                kafka.key_password.read(settings, "kafka.key_password") if kafka.key_password else "",
+            )
+    except OSError as error:
+        raise WimError(f"kafka.{key}: {getattr(kafka, key)}: {error.strerror}") from None
+    return context
+
+
+def _explain(settings: Settings, error: Exception) -> WimError:
+    broker = f"the broker at {settings.broker}"
+    if isinstance(error, SaslAuthenticationFailedError):
+        return WimError(f"{broker} refused the password of {settings.kafka.username}")
+    if isinstance(error, AuthorizationError) or not getattr(error, "retriable", False):
+        return WimError(f"{broker} refused: {error}")
+    try:
+        socket.create_connection(_addresses(settings)[0], timeout=2).close()
+    except OSError as cause:
+        return BrokerUnreachable(f"cannot reach {broker}: {cause.strerror or cause}")
+    return BrokerUnreachable(f"cannot reach {broker}: {error}")
