@@ -1,0 +1,84 @@
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+
+import click
+import msgspec
+
+from wim.cli.options import with_settings
+from wim.model.record import Record
+from wim.model.settings import Settings
+
+DEFAULT_COUNT = 10_000
+
+
+@click.command()
+@click.option("--count", type=click.IntRange(0, 10**12), help=f"Vehicles (default: {DEFAULT_COUNT:,}).")
+@click.option("--seed", type=click.IntRange(0), default=0, help="The same seed gives the same traffic.")
+@click.option("--stations", type=click.IntRange(1, 10_000), default=3, show_default=True)
+@click.option("--start", type=click.DateTime(["%Y-%m-%d"]), metavar="DATE", help="The first day.")
+@click.option("--days", type=click.IntRange(1, 36_500), help="Days of traffic; --count is spread over them.")
+@click.option(
+    "--rate",
+    type=click.FloatRange(0.001),
+    help="Live: vehicles a second, dated now, until stopped or --count.",
+)
+@click.option("--feed", is_flag=True, help="Publish to the broker instead of printing.")
+@with_settings(broker=True)
+def command(
+    settings: Settings,
+    count: int | None,
+    seed: int,
+    stations: int,
+    start: datetime | None,
+    days: int | None,
+    rate: float | None,
+    feed: bool,
+) -> None:
+    """Make simulated traffic, as JSON lines or on the broker."""
+    from wim.simulate import START, live, simulate
+
+    if rate and not math.isfinite(rate):
+        raise click.BadParameter("not a number of vehicles", param_hint="--rate")
+    if rate and (start or days):
+        raise click.UsageError("--rate gives today's times, so it cannot go with --start or --days")
+    if start and not 1970 <= start.year <= 2200:
+        raise click.BadParameter("not between 1970 and 2200", param_hint="--start")
+
+    zone = settings.defaults.timezone
+    if rate:
+        batches = live(rate, count, seed=seed, stations=stations, timezone=zone)
+    else:
+        count = DEFAULT_COUNT if count is None and days is None else count
+        traffic = simulate(
+            count, seed=seed, stations=stations, start=start or START, days=days, timezone=zone
+        )
+        batches = (batch.records for batch in traffic)
+    if sys.stderr.isatty() and (feed or not sys.stdout.isatty()):
+        batches = _with_progress(batches, count)
+
+    if feed:
+        from wim.stream.client import Publisher
+
+        with Publisher(settings) as publisher:
+            for records in batches:
+                publisher.send(records)
+    else:
+        for records in batches:
+            sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(records))
+            sys.stdout.buffer.flush()
+
+
+def _with_progress(batches: Iterable[list[Record]], count: int | None) -> Iterator[list[Record]]:
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TimeRemainingColumn
+
+    columns = ("Simulating", BarColumn(), "{task.completed:,} vehicles", "{task.description}")
+    with Progress(
+        *columns, TimeRemainingColumn(), console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as progress:
+        task = progress.add_task("", total=count)
+        for records in batches:
+            yield records
+            progress.update(task, advance=len(records), description=f"to {records[-1].time:%Y-%m-%d %H:%M}")
