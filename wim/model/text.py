@@ -1,13 +1,41 @@
-"""Text files as people save them."""
+"""Text as people save it, and as it is safe to show."""
 
 import codecs
 
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
 
-def decode_text(data: bytes) -> str:
-    """The text of a small file, whatever its encoding."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
+
+def wide_encoding(head: bytes) -> str | None:
+    """UTF-16 or UTF-32, if a file's first four bytes show it."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    zeros = tuple(byte == 0 for byte in head[:4])
+    return {(False, True, False, True): "utf-16-le", (True, False, True, False): "utf-16-be"}.get(zeros)
+
+
+def decode_narrow(data: bytes, code_page: str = "cp1252") -> str:
+    """UTF-8 if it is that, which text in a code page almost never is."""
     try:
-        return data.decode("utf-8-sig")
+        return data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+        return data.decode(code_page, "replace")
+
+
+def decode_text(data: bytes, code_page: str = "cp1252") -> str:
+    """The text of a small file, whatever its encoding and line ends."""
+    wide = wide_encoding(data)
+    text = (
+        data.decode(wide, "replace") if wide else decode_narrow(data.removeprefix(codecs.BOM_UTF8), code_page)
+    )
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: str) -> str:
+    """`text` with the characters that a terminal would act on written as escapes."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,0 +1,99 @@
+"""What the commands that read files share: their options, their progress and their complaints."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from time import monotonic
+
+import click
+
+from wim.cli.options import Command
+from wim.formats import FORMATS, Chunk, read_files
+from wim.formats.plates import load_plates
+from wim.formats.reader import is_station
+from wim.model.record import MAX_STATION_LENGTH, Rejected
+from wim.model.settings import Settings
+from wim.model.text import printable
+
+
+def _station(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
+    if name is not None and not is_station(name):
+        raise click.BadParameter(f"a station's name is 1 to {MAX_STATION_LENGTH} printable characters")
+    return name
+
+
+def _file_options(*, required: bool) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        click.option("--keep-resends", is_flag=True, help="Count a record again when it repeats.")(command)
+        click.option(
+            "--station",
+            metavar="ID",
+            callback=_station,
+            help="For formats that name no station (default: the file's name).",
+        )(command)
+        formats = click.Choice(FORMATS, case_sensitive=False)
+        click.option("--format", type=formats, help="Default: detected from each file's content.")(command)
+        metavar = "FILE..." if required else "[FILE...]"
+        return click.argument(
+            "files", nargs=-1, required=required, metavar=metavar, type=click.Path(readable=False)
+        )(command)
+
+    return decorate
+
+
+# The command gets `files`, `format`, `station` and `keep_resends`.
+file_options = _file_options(required=True)
+optional_file_options = _file_options(required=False)
+
+
+def complain(rejected: Iterable[Rejected]) -> None:
+    sys.stderr.write("".join(printable(f"{each.place}: {each.cause}") + "\n" for each in rejected))
+
+
+class Input:
+    """A command's files, as chunks. Missing files and mistakes in the plates list raise WimError at once."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        files: Iterable[str],
+        format: str | None = None,
+        station: str | None = None,
+        *,
+        plates: bool = True,
+    ) -> None:
+        self._plates = load_plates(settings) if plates else None
+        self._chunks = read_files(files, settings, format=format, station=station)
+        self.records = 0
+        self.rejected = 0
+
+    def __iter__(self) -> Iterator[Chunk]:
+        started, shown = monotonic(), ""
+        try:
+            for chunk in self._chunks:
+                shown = _show("", shown)  # the command may print while it has the chunk
+                self.records += len(chunk.records)
+                self.rejected += len(chunk.rejected)
+                complain(chunk.rejected)
+                if self._plates:
+                    self._plates.fill(chunk.records)
+                yield chunk
+                if sys.stderr.isatty() and (seconds := monotonic() - started) > 0.5:
+                    shown = _show(_progress(self.records, chunk.progress, seconds), shown)
+        finally:
+            _show("", shown)
+
+    def finish(self) -> None:
+        """Exits with status 1 if any input was rejected."""
+        if self.rejected:
+            sys.exit(1)
+
+
+def _progress(records: int, share: float | None, seconds: float) -> str:
+    text = f"{records:,} records, {records / seconds:,.0f} a second"
+    return f"{share:.0%}, {text}, {seconds / share - seconds:,.0f} s left" if share else text
+
+
+def _show(text: str, shown: str) -> str:
+    if text or shown:
+        click.echo(f"\r{text:<{len(shown)}}\r", nl=False, err=True)
+    return text

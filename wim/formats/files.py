@@ -1,0 +1,108 @@
+"""Reads the files of one command, in chunks of a steady size."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
+from pathlib import Path
+from typing import IO
+
+from wim.formats.archives import files_in, members
+from wim.formats.chunk import Chunk
+from wim.formats.parser import Parser
+from wim.formats.reader import Refused, Source
+from wim.model.errors import WimError
+from wim.model.roster import Roster
+from wim.model.settings import Settings
+
+_SMALL = 2_000  # files with fewer rows share a chunk, since every chunk has a fixed cost
+
+
+def read_files(
+    paths: Iterable[str | Path], settings: Settings, *, format: str | None = None, station: str | None = None
+) -> Iterator[Chunk]:
+    """Raises WimError at once if a path is missing. A file that cannot be read is one rejection, or if it is
+    all the input, a WimError."""
+    files = find_files(paths)
+    return _read_all(files, Source("", settings, format, station))
+
+
+def find_files(paths: Iterable[str | Path]) -> list[Path]:
+    files = []
+    for path in map(Path, paths):
+        if str(path) != "-" and not path.exists():
+            raise WimError(f"{path}: no such file or folder")
+        if not (found := files_in(path)):
+            raise WimError(f"{path}: the folder has no files")
+        files += found
+    return files
+
+
+def _read_all(files: list[Path], given: Source) -> Iterator[Chunk]:
+    roster = Roster(given.settings)
+    sizes = [path.stat().st_size if path.is_file() else None for path in files]
+    total = 0 if None in sizes else sum(filter(None, sizes))
+    done, held, read_any, refusals = 0, Chunk(), False, []
+    for path, size in zip(files, sizes, strict=True):
+        for chunk, position in _read_path(path, given):
+            if isinstance(chunk, Refused):
+                refusals.append(chunk)
+                chunk = Chunk(rejected=[chunk.rejected])
+            elif chunk.records or chunk.rejected:
+                read_any = True
+            admit(chunk, roster)
+            chunk.photographs = []
+            chunk.progress = min(1, (done + position) / total) if total else None
+            if held.records or held.rejected:
+                held.extend(chunk)
+            else:
+                held = chunk
+            rows = len(held.records) + len(held.rejected)
+            if rows >= _SMALL or (rows and read_any and size is None):
+                yield held
+                held = Chunk()
+        done += size or 0
+    if len(refusals) == 1 and not read_any:
+        raise refusals[0]
+    if held.records or held.rejected:
+        yield held
+
+
+def _read_path(path: Path, given: Source) -> Iterator[tuple[Chunk | Refused, int]]:
+    try:
+        with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb", buffering=0) as file:
+            for chunk in read_file(file, Source(str(path), given.settings, given.format, given.station)):
+                yield chunk, file.tell() if file.seekable() else 0
+    except OSError as error:
+        yield Refused(str(path), error.strerror or str(error)), 0
+
+
+def read_file(file: IO[bytes], source: Source) -> Iterator[Chunk | Refused]:
+    """All of one file or archive."""
+    try:
+        for name, blocks in members(source.name, file):
+            parser = Parser(Source(name, source.settings, source.format, source.station))
+            try:
+                yield from map(parser.feed, blocks)
+                yield parser.feed(b"", final=True)
+            except Refused as refusal:
+                yield refusal
+    except Refused as refusal:
+        yield refusal
+
+
+def admit(chunk: Chunk, roster: Roster) -> None:
+    """Rejects the records of stations beyond the number allowed."""
+    if not {record.station for record in chunk.records} <= roster.known:
+        kept = []
+        for row, record in enumerate(chunk.records):
+            if refusal := roster.refusal(record.station):
+                refusal.place = chunk.places[row]
+                chunk.rejected.append(refusal)
+            else:
+                kept.append(row)
+        if len(kept) < len(chunk.records):
+            chunk.records = [chunk.records[row] for row in kept]
+            chunk.places = [chunk.places[row] for row in kept]
+    for rejected in chunk.rejected:
+        if rejected.station and roster.refusal(rejected.station):
+            rejected.station = rejected.time = None

@@ -1,0 +1,67 @@
+"""The way from a file's bytes to its records, for files, followed files and HTTP bodies alike."""
+
+import codecs
+
+from wim.formats.chunk import Chunk
+from wim.formats.detect import choose_reader
+from wim.formats.reader import Reader, Refused, Source
+from wim.model.text import wide_encoding
+
+LIGHTEST_AXLE_LB = 100
+_ENOUGH_TO_TELL = 100  # vehicles
+
+
+class Parser:
+    """Takes one file in pieces cut anywhere. After it raises Refused, nothing more can be read."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        self._first: bytes | None = b""  # the bytes that show the encoding, until there are enough
+        self._wide: codecs.IncrementalDecoder | None = None
+        self._after_return = False
+        self._head = b""
+        self._reader: Reader | None = None
+        self._in_pounds = False
+
+    def feed(self, data: bytes, final: bool = False) -> Chunk:
+        data = self._line_feeds(self._narrow(data, final))
+        if self._reader is None:
+            data = self._head = self._head + data
+            if not (reader := choose_reader(data, self._source, final)):
+                return Chunk()
+            self._reader, self._head = reader, b""
+        self._reader.feed(data, final)
+        return Chunk() if self._may_be_wrong_unit(self._reader, final) else self._reader.take()
+
+    def _narrow(self, data: bytes, final: bool) -> bytes:
+        if self._first is not None:
+            data = self._first = self._first + data
+            if len(data) < 4 and not final:
+                return b""
+            self._first, data = None, data.removeprefix(codecs.BOM_UTF8)
+            if encoding := wide_encoding(data):
+                self._wide = codecs.getincrementaldecoder(encoding)("replace")
+        return self._wide.decode(data, final).encode() if self._wide else data
+
+    def _line_feeds(self, data: bytes) -> bytes:
+        if not data:
+            return data
+        skip, self._after_return = self._after_return and data.startswith(b"\n"), data.endswith(b"\r")
+        return data[skip:].replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data[skip:]
+
+    def _may_be_wrong_unit(self, reader: Reader, final: bool) -> bool:
+        """Holds back a file's first vehicles for as long as all are too light to be vehicles."""
+        if self._in_pounds or not (records := reader.records):
+            return False
+        if any(max(record.weights_lb) >= LIGHTEST_AXLE_LB for record in records):
+            self._in_pounds = True
+            return False
+        if not any(min(record.weights_lb) > 0 for record in records):  # a dead sensor, which is flagged later
+            return False
+        if final or len(records) >= _ENOUGH_TO_TELL:
+            raise Refused(
+                reader.place(reader.lines[0]),
+                f"every axle is under {LIGHTEST_AXLE_LB} lb, so the weights are in another unit, such as "
+                "kips or tonnes; name it in reading.weight_unit (JSON is always in pounds)",
+            )
+        return True

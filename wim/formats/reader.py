@@ -1,0 +1,169 @@
+"""What the readers of every format share."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from functools import cached_property
+from pathlib import PurePath
+from typing import Any, TypeVar
+
+from msgspec import Struct
+
+from wim.formats.chunk import Chunk, Photograph, Places
+from wim.formats.values import Unsettled, shown
+from wim.model.errors import WimError
+from wim.model.record import MAX_RECORD_BYTES, MAX_STATION_LENGTH, Reason, Record, Rejected, make_record
+from wim.model.settings import Settings
+from wim.model.text import decode_narrow
+
+T = TypeVar("T")
+Fields = dict[str, Any]
+TOO_LONG = f"longer than the {MAX_RECORD_BYTES:,} bytes that a record may take"
+_WORD = re.compile(r"[^\W\d]{4}")
+
+
+class Refused(WimError):
+    """A file cannot be read, from `place` on."""
+
+    def __init__(self, place: str, cause: str, reason: Reason = "invalid") -> None:
+        super().__init__(f"{place}: {cause}")
+        self.rejected = Rejected(reason, cause, place)
+
+
+class Source(Struct, frozen=True):
+    """A file, and what the user said of it."""
+
+    name: str
+    settings: Settings
+    format: str | None = None
+    station: str | None = None
+
+    @property
+    def stem(self) -> str:
+        path = PurePath("stdin" if self.name == "-" else self.name)
+        return (path.with_suffix("") if path.suffix.lower() == ".gz" else path).stem
+
+
+def is_station(name: object) -> bool:
+    return (
+        isinstance(name, str)
+        and len(name) <= MAX_STATION_LENGTH
+        and name.isprintable()
+        and bool(name.strip())
+    )
+
+
+class Reader:
+    """Reads one file. It is fed pieces cut anywhere, in UTF-8 or a code page, with lines that end in LF.
+
+    A bad row is rejected alone. `feed` raises only Refused.
+    """
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.reading = source.settings.station(source.station or source.stem).reading
+        self.records: list[Record] = []
+        self.lines: list[int | str] = []
+        self.rejected: list[Rejected] = []
+        self.photographs: list[Photograph] = []
+        self._taken = 0
+        self._unsettled = 0
+        self._first_unsettled: Refused | None = None
+
+    def feed(self, data: bytes, final: bool) -> None:
+        raise NotImplementedError
+
+    @property
+    def started(self) -> bool:
+        return bool(self._taken or self.records)
+
+    @cached_property
+    def station(self) -> str:
+        """For formats that name none."""
+        if not is_station(name := self.source.station or self.source.stem):
+            cause = (
+                f"{shown(name)} cannot name a station (1 to {MAX_STATION_LENGTH} characters); give --station"
+            )
+            raise Refused(self.source.name, cause)
+        return name
+
+    def text(self, data: bytes) -> str:
+        return decode_narrow(data, self.reading.code_page)
+
+    def add(self, line: int | str, parse: Callable[[T, Fields], None], item: T) -> None:
+        """`parse` fills in the fields (none if `item` is no vehicle), or raises ValueError."""
+        fields: Fields = {}
+        try:
+            parse(item, fields)
+        except (ValueError, OverflowError) as error:
+            if isinstance(error, Unsettled):
+                self._unsettled += 1
+                self._first_unsettled = self._first_unsettled or Refused(self.place(line), str(error))
+            rejected = Rejected("invalid", str(error))
+            if is_station(fields.get("station")) and isinstance(fields.get("time"), datetime):
+                rejected.station, rejected.time = fields["station"], fields["time"]
+            self.keep(line, rejected)
+        else:
+            if fields:
+                self.keep(line, make_record(fields))
+
+    def keep(self, line: int | str, result: Record | Rejected) -> None:
+        if isinstance(result, Rejected):
+            result.place = self.place(line)
+            self.rejected.append(result)
+        else:
+            self.records.append(result)
+            self.lines.append(line)
+
+    def place(self, line: int | str) -> str:
+        return f"{self.source.name}:{line}"
+
+    def take(self) -> Chunk:
+        """What was read since the last call. A mostly ambiguous file gets one message, not one a row."""
+        self._taken += len(self.records)
+        if self._first_unsettled and self._unsettled > self._taken:
+            raise self._first_unsettled
+        chunk = Chunk(
+            self.records, self.rejected, Places(self.source.name, self.lines), None, self.photographs
+        )
+        self.records, self.lines, self.rejected, self.photographs = [], [], [], []
+        return chunk
+
+
+class LineReader(Reader):
+    """For formats with a vehicle a line."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source)
+        self.line = 1  # the one being read
+        self.tail = b""
+
+    def feed(self, data: bytes, final: bool) -> None:
+        lines = (self.tail + data).split(b"\n")
+        self.tail = b"" if final else lines.pop()[: MAX_RECORD_BYTES + 1]
+        numbers: Sequence[int] = range(self.line, self.line + len(lines))
+        self.line += len(lines)
+        if b"" in lines or max(map(len, lines), default=0) > MAX_RECORD_BYTES:
+            kept = [(number, line) for number, line in zip(numbers, lines, strict=True) if line]
+            for number in [number for number, line in kept if len(line) > MAX_RECORD_BYTES]:
+                self.keep(number, Rejected("too_large", f"the line is {TOO_LONG}"))
+            numbers = [number for number, line in kept if len(line) <= MAX_RECORD_BYTES]
+            lines = [line for _, line in kept if len(line) <= MAX_RECORD_BYTES]
+        self.read(numbers, lines, final)
+
+    def read(self, numbers: Sequence[int], lines: list[bytes], final: bool) -> None:
+        for number, line in zip(numbers, lines, strict=True):
+            if (text := tidy(self.text(line))) and not self.is_title(text):
+                self.add(number, self.parse, (number, text))
+
+    def parse(self, line: tuple[int, str], fields: Fields) -> None:
+        raise NotImplementedError
+
+    def is_title(self, text: str) -> bool:
+        """Words above the first vehicle."""
+        return not self.started and bool(_WORD.search(text)) and sum(map(str.isdigit, text)) < 20
+
+
+def tidy(line: str) -> str:
+    """Without the padding and marks that editors, old systems and joined files leave."""
+    return line.lstrip("\ufeff\0").rstrip(" \0\x1a\f\xa0") if line.strip() else ""

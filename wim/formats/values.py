@@ -1,0 +1,107 @@
+"""Numbers as people write them, in the units that stations use."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from wim.model.record import MAX_AXLES
+from wim.model.settings.reading import Reading
+
+_KG, _M = 1 / 0.45359237, 1 / 0.3048
+POUNDS = {"lb": 1, "kips": 1000, "kg": _KG, "tonnes": 1000 * _KG, "kN": 1000 / 4.4482216152605}
+FEET = {"ft": 1, "in": 1 / 12, "m": _M, "cm": _M / 100, "mm": _M / 1000}
+MPH = {"mph": 1, "km/h": 1 / 1.609344, "m/s": 3.6 / 1.609344}
+# No "ton": it is 2,000 lb or 1,000 kg, depending on who wrote it.
+SPELLINGS = {unit.lower(): unit for unit in (*POUNDS, *FEET, *MPH)} | {
+    **{"lbs": "lb", "pounds": "lb", "kip": "kips", "kgs": "kg", "tonne": "tonnes", "t": "tonnes"},
+    **{"feet": "ft", "inches": "in", "metres": "m", "meters": "m"},
+    **{"kmh": "km/h", "kph": "km/h", "km_h": "km/h", "kmph": "km/h", "m_s": "m/s", "mi/h": "mph"},
+}
+_FINE = {"lb", "kg", "in", "cm", "mm"}  # nobody measures to a thousandth of these
+MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "\\n"}
+
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}(?:([.,\s'’])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,2})?")
+_DECIMAL = re.compile(r"\d([.,])(?:\d{1,2}|\d{4,})$")
+_UNIT = re.compile(r"(?<=\d)\s?([A-Za-z/]+)$")
+
+
+class Unsettled(ValueError):
+    """A value with two meanings. The message names the setting that would choose."""
+
+
+def shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def number(text: str, name: str, unit: str = "lb", decimal: str | None = ".") -> float:
+    """In 13,881 or 13.881 the mark groups thousands if the unit is fine and it is not `decimal`."""
+    digits = text.replace(".", "", 1) if decimal == "." else text
+    if digits.isdecimal() and len(text) < 40:
+        return float(text)
+    plain = text.strip().replace("\N{MINUS SIGN}", "-")
+    if len(plain) < 40:
+        if (suffix := _UNIT.search(plain)) and SPELLINGS.get(suffix[1].lower()) == unit:
+            plain = plain[: suffix.start()]
+        grouped, simple = _GROUPED.fullmatch(plain), _PLAIN.fullmatch(plain)
+        if grouped and (not simple or (unit in _FINE and grouped[2] != decimal)):
+            return float(f"{grouped[1].replace(grouped[2], '')}.{grouped[3] or 0}")
+        if simple:
+            return float(plain.replace(",", "."))
+    raise ValueError(f"{name} is not a number: {shown(text)}" if plain else f"{name} is missing")
+
+
+def whole(text: str, name: str) -> int:
+    if not (value := number(text, name)).is_integer():
+        raise ValueError(f"{name} is not a whole number: {shown(text)}")
+    return int(value)
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that most of these numbers plainly use for fractions."""
+    marks = [found[1] for cell in cells if (found := _DECIMAL.search(cell))]
+    return max(".,", key=marks.count) if marks else None
+
+
+def pounds(value: float, unit: str) -> int:
+    return round(value * POUNDS[unit])
+
+
+def feet(value: float, unit: str) -> float:
+    return value if unit == "ft" else round(value * FEET[unit], 2)
+
+
+def mph(value: float, unit: str) -> float:
+    return value if unit == "mph" else round(value * MPH[unit], 1)
+
+
+class Units(NamedTuple):
+    weight: str = "lb"
+    distance: str = "ft"
+    speed: str = "mph"
+
+    def unless_set(self, reading: Reading) -> "Units":
+        return Units(
+            reading.weight_unit or self.weight,
+            reading.distance_unit or self.distance,
+            reading.speed_unit or self.speed,
+        )
+
+
+def axle_count(text: str) -> int:
+    if not 1 <= (axles := whole(text, "the axle count")) <= MAX_AXLES:
+        raise ValueError(f"{axles} axles; a vehicle has 1 to {MAX_AXLES}")
+    return axles
+
+
+def between_axles(spacings: Sequence[float], spacing_to: str | None) -> Sequence[float]:
+    """The spacings of a vehicle whose every axle gives one, so that the first or the last is none."""
+    if spacing_to is None and any(spacings[1:] if len(spacings) == 1 else spacings):
+        if bool(spacings[0]) == bool(spacings[-1]):
+            raise Unsettled(
+                "cannot tell whether an axle's spacing is to the next axle or the previous; "
+                'set reading.spacing_to to "next" or "previous"'
+            )
+        spacing_to = "next" if spacings[0] else "previous"
+    return spacings[1:] if spacing_to == "previous" else spacings[:-1]
