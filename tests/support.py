@@ -9,9 +9,13 @@ import msgspec
 import pytest
 
 from wim.model.record import Record
+from wim.model.settings import parse_settings
+from wim.screening import Engine
+from wim.vehicles.batch import Batch
 
 ROOT = Path(__file__).parent.parent
 WIM = [sys.executable, "-m", "wim"]
+ARRIVED = 1_798_761_600  # 2027-01-01T00:00Z
 # The mean loaded dump truck of Maryland's 2011 lift axle report.
 NOMINAL = ([13881, 12559, 20696, 20533], [12.48, 4.26, 4.39])
 
@@ -31,3 +35,13 @@ def samples():
     if not (folder := os.environ.get("WIM_SAMPLES")):
         pytest.skip("WIM_SAMPLES is not set")
     return Path(folder)
+
+
+def screened(records, arrived=ARRIVED, **defaults):
+    """The engine's columns for these records, at a station with these settings."""
+    settings = parse_settings({"defaults": defaults})
+    return Engine(settings).screen(Batch(records, settings, arrived))
+
+
+def screen(one, **defaults):
+    return screened([one], **defaults).screenings()[0]

@@ -37,6 +37,7 @@ class Monthly(Struct):
     vehicles: int = 0
     rejected: int = 0
     alerts: int = 0
+    vehicles_by_day: dict[str, int] = {}  # from `01`; tells a part of a month from a quiet one
     by_class: dict[str, int] = {}
     by_verdict: dict[str, int] = {}
     by_rule: dict[str, int] = {}

@@ -40,7 +40,7 @@ def _finite(text: str) -> float:
 def convert(raw: object, kind: type[T], file: object, key: str = "") -> T:
     """`raw`, found under `key` in `file`, as a `kind`. Structs must forbid unknown fields."""
     try:
-        return msgspec.convert(raw, kind)
+        return msgspec.convert(raw, kind, str_keys=True)
     except msgspec.ValidationError as error:
         from msgspec.inspect import type_info
 

@@ -1,0 +1,31 @@
+import sys
+
+import click
+
+from wim.cli.files import file_options
+from wim.cli.options import output_option, with_settings
+from wim.model.settings import Settings
+
+
+@click.command("check")
+@file_options
+@output_option("table", "jsonl", "csv")
+@with_settings(rules=True)
+def command(
+    settings: Settings,
+    files: tuple[str, ...],
+    format: str | None,
+    station: str | None,
+    keep_resends: bool,
+    output: str,
+) -> None:
+    """Screen files, with no broker.
+
+    The table lists the violations and then sums up; jsonl and csv give every vehicle.
+    """
+    from wim.cli.screen import Run
+    from wim.reports.screenings import WRITERS
+
+    run = Run(settings, files, format, station, keep_resends)
+    WRITERS[output]((screened for _, screened in run), sys.stdout)
+    run.finish()

@@ -1,0 +1,109 @@
+"""What `wim check` prints. Each writer streams, so a file of any size needs little memory."""
+
+from collections.abc import Iterable
+from typing import TextIO
+
+import msgspec
+import numpy as np
+
+from wim.model.screening import Screening
+from wim.reports.spreadsheet import write_csv
+from wim.reports.terminal import plain, table
+from wim.rules.case import RULES
+from wim.screening import Screened
+from wim.screening.verdict import VERDICTS
+
+_LINE = "{:<19}  {:<{width}}  {:>4}  {:>5}  {:>8}  {:>10}  {:<5}  {:>7}  {}\n"
+_HEADER = ("Time", "Station", "Lane", "Class", "Gross lb", "Confidence", "Alert", "Fine", "Why")
+_COLUMNS = (
+    *(
+        "id",
+        "station",
+        "time",
+        "vehicle_id",
+        "lane",
+        "direction",
+        "speed_mph",
+        "plate",
+        "weights_lb",
+        "spacings_ft",
+    ),
+    *(
+        "gross_lb",
+        "fhwa_class",
+        "flags",
+        "lift_state",
+        "lift_axles",
+        "rules",
+        "rules_version",
+        "verdict",
+        "reading",
+    ),
+    *("rule", "confidence", "alert", "fine_usd", "summary", "calibration", "esal"),
+)
+
+
+def write_jsonl(results: Iterable[Screened], out: TextIO) -> None:
+    encoder = msgspec.json.Encoder()
+    for screened in results:
+        out.buffer.write(encoder.encode_lines(screened.screenings()))
+        out.buffer.flush()
+
+
+def write_spreadsheet(results: Iterable[Screened], out: TextIO) -> None:
+    write_csv(out, [_COLUMNS])
+    for screened in results:
+        write_csv(out, map(_cells, screened.screenings()))
+
+
+def _cells(s: Screening) -> tuple[object, ...]:
+    def spaced(values: Iterable[object]) -> str:
+        return " ".join(map(str, values))
+
+    r, rule = s.record, s.findings[0].rule if s.findings else None
+    return (
+        *(s.id, r.station, r.time, r.id, r.lane, r.direction, r.speed_mph, r.plate),
+        *(spaced(r.weights_lb), spaced(r.spacings_ft), s.gross_lb, s.fhwa_class, spaced(s.flags)),
+        *(s.lift.state, spaced(s.lift.axles), s.rules, s.rules_version, s.verdict, s.reading),
+        *(rule, s.confidence, s.alert, s.fine_usd, s.summary, s.calibration, s.impact and s.impact.esal),
+    )
+
+
+def write_table(results: Iterable[Screened], out: TextIO) -> None:
+    verdicts, rules, alerts, width = np.zeros(len(VERDICTS), int), np.zeros(len(RULES), int), 0, 0
+    for screened in results:
+        verdicts += np.bincount(screened.judged.verdict, minlength=len(VERDICTS))
+        rules += np.bincount(screened.rules_broken()[1], minlength=len(RULES))
+        alerts += screened.judged.alert.sum()
+        violations = screened.screenings(screened.judged.violation)
+        if violations and not width:
+            width = max(map(len, ["Station", *screened.batch.station_ids]))
+            out.write(_LINE.format(*_HEADER, width=width))
+        out.writelines(_line(violation, width) for violation in violations)
+        out.flush()
+
+    counts = ", ".join(f"{count:,} {name}" for name, count in zip(VERDICTS, verdicts, strict=True))
+    out.write("\n" * bool(width) + f"Vehicles: {verdicts.sum():,} ({counts}). Alerts: {alerts:,}.\n")
+    if rules.any():
+        by_rule = [
+            (RULES[rule], int(rules[rule])) for rule in np.argsort(-rules, kind="stable") if rules[rule]
+        ]
+        out.write(f"\n{table(('Rule', 'Violations'), by_rule)}\n")
+
+
+def _line(s: Screening, width: int) -> str:
+    return _LINE.format(
+        f"{s.record.time:%Y-%m-%d %H:%M:%S}",
+        plain(s.record.station),
+        "" if s.record.lane is None else s.record.lane,
+        s.fhwa_class or "",
+        f"{s.gross_lb:,}",
+        f"{s.confidence:.3f}",
+        "yes" if s.alert else "no",
+        "" if s.fine_usd is None else f"${s.fine_usd:,.0f}",
+        s.summary,
+        width=width,
+    )
+
+
+WRITERS = {"table": write_table, "jsonl": write_jsonl, "csv": write_spreadsheet}

@@ -1,0 +1,70 @@
+"""Which law each vehicle is under: its station's pack, as it stood on the vehicle's own date."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.model.settings.station import Station
+from wim.model.toml import nearest
+from wim.rules import common, federal, maryland, michigan
+from wim.rules.case import READINGS, Case, Reading
+from wim.rules.common import Papers
+from wim.rules.findings import Findings, find, join
+from wim.rules.pack import Pack, load_pack
+from wim.vehicles.axles import Array
+from wim.vehicles.batch import Batch
+from wim.vehicles.seen import Seen
+
+_JURISDICTIONS = {"federal": federal.readings, "maryland": maryland.readings, "michigan": michigan.readings}
+
+
+class Rulebook:
+    """The packs that the settings name. A mistake in any of them is raised here, before anything is screened."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._packs: dict[str, Pack] = {}
+        listed = {f"stations.{name}": station for name, station in settings.stations.items()}
+        for key, station in ({"defaults": settings.defaults} | listed).items():
+            if station.rules not in self._packs:
+                self._packs[station.rules] = load_pack(station.rules, settings.path("."))
+            counties = self.pack(station).counties
+            if (
+                station.county
+                and counties
+                and maryland.county_key(station.county) not in map(maryland.county_key, counties)
+            ):
+                advice = nearest(station.county, counties)
+                raise WimError(
+                    f"{settings.file}: {key}.county: {station.county!r} is not in Maryland; {advice}"
+                )
+
+    def pack(self, station: Station) -> Pack:
+        return self._packs[station.rules]
+
+    def cases(self, batch: Batch, seen: Seen) -> Iterator[tuple[Pack, Case]]:
+        named = batch.by_station(lambda station: station.rules)
+        for name in np.unique(named).tolist():
+            pack, theirs = self._packs[name], (named == name)[batch.station]
+            era = np.searchsorted(np.array(pack.changes, "datetime64[D]"), batch.date, "right") - 1
+            for number in np.flatnonzero(np.bincount(era[theirs])).tolist():
+                under = theirs & (era == number)
+                for vehicles in seen.groups:
+                    if (keep := under[vehicles.rows]).any():
+                        yield pack, Case(vehicles.where(keep), pack.laws[number], batch, seen)
+
+    def check(self, batch: Batch, seen: Seen) -> tuple[Array, Findings]:
+        """Which readings are open, as [reading, row], and every limit broken under them."""
+        papers = Papers(batch)
+        is_open = np.zeros((len(READINGS), len(batch)), bool)
+        found: list[Findings] = []
+        for pack, case in self.cases(batch, seen):
+            for reading in open_readings(pack, case, papers):
+                is_open[READINGS.index(reading.name), case.vehicles.rows] = reading.open[:, 0]
+                found += find(case, papers, reading)
+        return is_open, join(found)
+
+
+def open_readings(pack: Pack, case: Case, papers: Papers) -> list[Reading]:
+    return common.complete(case, papers, _JURISDICTIONS[pack.readings](case))

@@ -1,0 +1,122 @@
+"""The most that a truck may weigh. That is the limit itself: a tolerance is no licence to load."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+import numpy as np
+
+from wim.model.record import Record
+from wim.model.settings import Settings
+from wim.rules.book import Rulebook, open_readings
+from wim.rules.case import Case, Kind, Reading
+from wim.rules.common import Papers
+from wim.rules.findings import broken
+from wim.rules.pack import Pack
+from wim.vehicles.axles import Array, Vehicles
+from wim.vehicles.batch import Batch
+from wim.vehicles.classes import ClassTable
+from wim.vehicles.seen import Seen, observe
+
+_OF_WEIGHT = (Kind.MAXIMUM, Kind.THRESHOLD)
+_MOST_AXLE_LB = 60_000  # where a search starts: above any law, and still a believable measurement
+_TRUCK_LB = 20_000  # any lighter, and a trial load would be classed as a car with a trailer
+
+
+def scale_to_maximum(batch: Batch, seen: Seen, rulebook: Rulebook) -> Array:
+    """By row: the factor on every axle that brings the vehicle to its legal maximum, under its kindest reading.
+
+    The vehicle keeps its class and lift axles. NaN if it is unreliable, or legal at no weight.
+    """
+    factor, papers = np.full(len(batch), np.nan), Papers(batch)
+    for pack, case in rulebook.cases(batch, seen):
+        rows, weights, gaps = case.vehicles.rows, case.vehicles.weights, case.vehicles.gaps
+        low, high = np.zeros((len(rows), 1)), _MOST_AXLE_LB / weights.max(axis=1, keepdims=True)
+        for _ in range(22):  # to well under a pound
+            trial = (low + high) / 2
+            loaded = Vehicles(rows, np.ceil(weights * trial).astype(np.int64), gaps)
+            legal = _legal(pack, replace(case, vehicles=loaded), papers)
+            low, high = np.where(legal, trial, low), np.where(legal, high, trial)
+        factor[rows] = np.where(low > 0, low, np.nan)[:, 0]
+    return factor
+
+
+def _legal(pack: Pack, case: Case, papers: Papers) -> Array:
+    legal = ~case.everyone
+    for reading in open_readings(pack, case, papers):
+        clean = reading.open.copy()
+        for limit in reading.limits:
+            if limit.kind in (*_OF_WEIGHT, Kind.COUNT):
+                clean &= ~broken(case, papers, reading, limit).any(axis=1, keepdims=True)
+        legal |= clean
+    return legal
+
+
+@dataclass(frozen=True)
+class Bound:
+    """One limit on one run of axles, numbered from 1."""
+
+    rule: str
+    first: int
+    last: int
+    limit: int
+    citation: str
+
+
+@dataclass(frozen=True)
+class Maximum:
+    reading: str
+    gross_lb: int  # 0 if the truck has too many axles
+    deciding: list[Bound]  # what a pound more would break; empty if the reading would close instead
+
+
+def heaviest(spacings_ft: list[float], settings: Settings, station: str, time: datetime) -> list[Maximum]:
+    """For each reading: the greatest gross weight on these axles, however the load is spread."""
+    rulebook, table, axles = Rulebook(settings), ClassTable.of(settings), len(spacings_ft) + 1
+
+    def deciding(gross: int) -> dict[str, list[Bound]]:
+        """Some limits depend on the gross weight, so each trial weight has its own."""
+        weights: list[int | float] = [(max(gross, _TRUCK_LB) + axle) // axles for axle in range(axles)]
+        batch = Batch([Record(station, time, weights, spacings_ft)], settings, time.timestamp())
+        return {
+            reading.name: _tightest(list(_bounds(reading)), axles)
+            for pack, case in rulebook.cases(batch, observe(batch, table))
+            for reading in open_readings(pack, case, Papers(batch))
+        }
+
+    found = []
+    for name in deciding(0):
+        low, high = 0, _MOST_AXLE_LB * axles
+        while high - low > 1:
+            trial = (low + high) // 2
+            low, high = (trial, high) if _total(deciding(trial).get(name, [])) >= trial else (low, trial)
+        found.append(Maximum(name, low, deciding(high).get(name, [])))
+    return found
+
+
+def _bounds(reading: Reading) -> Iterator[Bound]:
+    for limit in reading.limits:
+        if limit.kind in (*_OF_WEIGHT, Kind.COUNT):
+            columns = np.broadcast_arrays(limit.first, limit.last, limit.limit, limit.citation, limit.applies)
+            for first, last, pounds, citation, applies in zip(
+                *(c.ravel().tolist() for c in columns), strict=True
+            ):
+                if applies:
+                    yield Bound(limit.rule, first + 1, last + 1, pounds, citation)
+
+
+def _total(bounds: list[Bound]) -> int:
+    return sum(bound.limit for bound in bounds if bound.rule != "axle_count")
+
+
+def _tightest(bounds: list[Bound], axles: int) -> list[Bound]:
+    """The runs that cover every axle with the least sum of limits.
+
+    No load can exceed that sum, and since the runs are consecutive axles, some load reaches it.
+    """
+    covers: list[list[Bound]] = [[]]  # of the first 0, 1, 2... axles
+    for axle in range(1, axles + 1):
+        ways = [[*covers[bound.first - 1], bound] for bound in bounds if bound.first <= axle <= bound.last]
+        unbounded = [Bound("none", axle, axle, _MOST_AXLE_LB * axles, "")]
+        covers.append(min(ways, key=lambda way: (_total(way), len(way)), default=unbounded))
+    return covers[-1]

@@ -1,0 +1,70 @@
+"""Michigan limits each axle by its distance from the next, and has no gross limit (MCL 257.722)."""
+
+import numpy as np
+
+from wim.model.settings.station import Station
+from wim.rules import federal
+from wim.rules.case import Case, Reading
+from wim.rules.law import DesignatedTandem
+from wim.vehicles.axles import Array
+
+
+def readings(case: Case) -> list[Reading]:
+    law = case.law
+    assert law.axle_loading and law.frost, "the pack has both, and neither can be repealed"
+    loading = case.of_station(case.batch.by_station(_loading))
+    frost = _in_frost(case)
+    feet = np.full((len(frost), case.vehicles.axles + 1), np.inf)  # the gaps on both sides of each axle
+    feet[:, 1:-1] = case.vehicles.gaps / 100
+
+    nearest = np.minimum(feet[:, :-1], feet[:, 1:])
+    pounds = np.zeros_like(case.vehicles.weights)
+    for spacing in law.axle_loading.spacings:
+        pounds[nearest >= spacing.min_ft] = spacing.lb
+    if tandem := law.designated_tandem:
+        favoured = _favoured_tandems(case, tandem, feet) & (loading != "normal") & ~frost
+        pounds = np.maximum(pounds, favoured * tandem.lb)
+    citation: str | Array = law.axle_loading.citation
+    if frost.any():
+        cut = np.where(
+            case.setting("pavement") == "concrete", law.frost.concrete_percent, law.frost.asphalt_percent
+        )
+        pounds = pounds * (100 - cut * frost) // 100
+        citation = np.where(frost, law.frost.citation, citation)
+    found = [Reading("axle_loading", case.everyone, [case.on_axles("single_axle", citation, pounds)])]
+
+    if special := law.special_designated:
+        as_federal = (loading == "special_designated") & (case.gross <= special.max_gross_lb) & ~frost
+        if as_federal.any():
+            found.append(Reading("federal", as_federal, federal.readings(case)[0].limits))
+    return found
+
+
+def _loading(station: Station) -> str:
+    return station.loading or ("special_designated" if station.interstate else "designated")
+
+
+def _in_frost(case: Case) -> Array:
+    frost, day = ~case.everyone, case.of(case.batch.date)
+    for periods in {station.frost for station in case.batch.stations} - {()}:
+        theirs = case.of_station(np.array([station.frost == periods for station in case.batch.stations]))
+        for start, end in periods:
+            frost |= theirs & (day >= np.datetime64(start)) & (day <= np.datetime64(end))
+    return frost
+
+
+def _favoured_tandems(case: Case, tandem: DesignatedTandem, feet: Array) -> Array:
+    """[vehicle, axle]: the one or two tandems that may carry more, given to those that need it most."""
+    weights = case.vehicles.weights
+    clear = feet >= tandem.clear_ft
+    is_tandem = (feet[:, 1:-1] >= tandem.min_ft) & ~clear[:, 1:-1] & clear[:, :-2] & clear[:, 2:]
+    need = np.maximum(weights[:, :-1], weights[:, 1:]) * is_tandem
+    pair = np.arange(need.shape[1])
+    neediest = pair == need.argmax(axis=1, keepdims=True)  # the front one on a tie
+    second = pair == (need * ~neediest).argmax(axis=1, keepdims=True)
+    two = (case.gross <= tandem.two_gross_lb) | np.isin(case.of(case.seen.fhwa_class), tandem.two_classes)
+    chosen = is_tandem & (neediest | (second & two))
+    favoured = np.zeros(weights.shape, bool)
+    favoured[:, :-1] = chosen
+    favoured[:, 1:] |= chosen
+    return favoured

@@ -1,0 +1,42 @@
+from hashlib import sha256
+
+import msgspec
+
+from wim.model.settings import Settings
+from wim.model.settings.station import Station
+from wim.rules.book import Rulebook
+from wim.screening.screened import Screened
+from wim.screening.verdict import judge
+from wim.vehicles.batch import Batch
+from wim.vehicles.classes import ClassTable
+from wim.vehicles.seen import observe
+
+_NOT_RULES = ("name", "health", "reading")  # station settings that cannot change a screening
+
+
+class Engine:
+    """Raises WimError when made, if a pack or the classification table is wrong. `screen` never does."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.rulebook = Rulebook(settings)
+        self.table = ClassTable.of(settings)
+        self._versions: dict[int, tuple[Station, tuple[str, str]]] = {}
+
+    def screen(self, batch: Batch) -> Screened:
+        seen = observe(batch, self.table)
+        judged = judge(batch, seen, *self.rulebook.check(batch, seen))
+        return Screened(batch, seen, judged, self.rules_of)
+
+    def rules_of(self, station: Station) -> tuple[str, str]:
+        """The pack's name, and a hash of all that decides this station's screenings."""
+        if id(station) not in self._versions:
+            pack = self.rulebook.pack(station)
+            own = {
+                k: v for k, v in msgspec.structs.asdict(station).items() if k not in (*_NOT_RULES, "rules")
+            }
+            content = msgspec.json.encode(
+                [own, pack.readings, pack.changes, pack.laws, self.table.text.split()]
+            )
+            # Holding the station keeps its id from being used again.
+            self._versions[id(station)] = station, (pack.name, sha256(content).hexdigest()[:8])
+        return self._versions[id(station)][1]

@@ -1,0 +1,115 @@
+"""From findings to a verdict, with its confidence, alert and fine."""
+
+import math
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+
+from wim.model.screening import Verdict
+from wim.rules.case import READINGS, Kind
+from wim.rules.findings import Findings
+from wim.vehicles.axles import Array
+from wim.vehicles.batch import Batch
+from wim.vehicles.quality import BIT
+from wim.vehicles.seen import Seen
+
+VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
+UNRELIABLE, COMPLIANT, CONDITIONAL, VIOLATION = range(4)
+Z_95 = 1.96  # a station's tolerances hold 95% of the time
+
+
+@dataclass(frozen=True)
+class Judged:
+    """Arrays by row, but for the findings: those are sorted by row, with each row's headline first."""
+
+    verdict: Array  # indexes VERDICTS
+    reading: Array  # the governing one; indexes READINGS
+    clean: Array  # bit n is set if READINGS[n] is open and has no finding
+    confidence: Array  # NaN unless a violation
+    muted: Array
+    alert: Array
+    fine_usd: Array  # NaN without an estimate
+    findings: Findings
+    finding_confidence: Array
+
+    @property
+    def violation(self) -> Array:
+        violation: Array = self.verdict == VIOLATION
+        return violation
+
+    @property
+    def governing(self) -> Array:
+        """By finding: it belongs to a violation's governing reading."""
+        row = self.findings.row
+        governing: Array = self.violation[row] & (self.findings.reading == self.reading[row])
+        return governing
+
+
+def judge(batch: Batch, seen: Seen, is_open: Array, findings: Findings) -> Judged:
+    sure = _confidence(batch, findings)
+    share = findings.excess / np.maximum(findings.limit, 1)
+    order = np.lexsort(
+        (findings.last, findings.first, -share, -np.round(sure, 2), -findings.reading, findings.row)
+    )
+    findings, sure = findings.take(order), sure[order]
+
+    surest = np.zeros(is_open.shape)  # [reading, row]
+    np.maximum.at(surest, (findings.reading, findings.row), sure)
+    clean = is_open & (surest == 0)
+    verdict = np.select(
+        [~seen.reliable, ~surest.any(axis=0), clean.any(axis=0)],
+        [UNRELIABLE, COMPLIANT, CONDITIONAL],
+        VIOLATION,
+    )
+    place = np.arange(len(READINGS))[:, None]
+    reading = (is_open * place).max(axis=0)
+    violation = verdict == VIOLATION
+    confidence = np.where(violation, np.where(is_open, surest, 1).min(axis=0), np.nan)
+
+    lawfully_up = (reading == READINGS.index("dump_service_lift_raised")) & (
+        batch.setting("alert_lift_raised") == 0
+    )
+    muted = violation & (lawfully_up | (seen.flags & BIT["clock"] != 0))
+    alert = ~muted & (confidence >= batch.setting("alert_confidence"))
+    judged = Judged(
+        verdict,
+        reading,
+        (clean << place).sum(axis=0),
+        confidence,
+        muted,
+        alert,
+        np.full(len(batch), np.nan),
+        findings,
+        sure,
+    )
+    _estimate_fines(judged)
+    return judged
+
+
+def _confidence(batch: Batch, findings: Findings) -> Array:
+    """The chance that a truck exactly at the limit would have read less far beyond it."""
+    if not len(findings.row):
+        return np.empty(0)
+    axles = findings.last - findings.first + 1
+    scope = np.select([axles == 1, axles == batch.axles[findings.row]], [0, 2], 1)
+    percent = batch.setting("tolerances", findings.row)[np.arange(len(scope)), scope]
+    tolerance = np.where(findings.kind == Kind.SPEED, 1, percent / 100 * np.maximum(findings.threshold, 1))
+    z = Z_95 * np.abs(findings.measured - findings.threshold) / tolerance
+    phi = 0.5 + 0.5 * np.fromiter(map(math.erf, (z / math.sqrt(2)).tolist()), float)
+    return np.where(findings.kind == Kind.COUNT, 1, np.round(phi, 4))
+
+
+def _estimate_fines(judged: Judged) -> None:
+    """The greatest of the fines by the pound, plus any flat one."""
+    findings = judged.findings
+    fined = judged.governing & ~np.isnan(findings.fine_usd)
+    row, dollars, by_pound = (
+        findings.row[fined],
+        findings.fine_usd[fined],
+        findings.kind[fined] == Kind.MAXIMUM,
+    )
+    judged.fine_usd[row] = 0
+    np.maximum.at(judged.fine_usd, row[by_pound], dollars[by_pound])
+    np.add.at(judged.fine_usd, row[~by_pound], dollars[~by_pound])
+    judged.fine_usd[row] = np.round(judged.fine_usd[row], 2)

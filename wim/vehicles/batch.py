@@ -1,0 +1,192 @@
+"""Records as columns. Every array is indexed by row, one row a record, and made when first asked for."""
+
+from collections.abc import Callable, Sequence
+from functools import cache, cached_property
+from itertools import chain
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from msgspec.structs import replace
+from xxhash import xxh3_64_intdigest
+
+from wim.model.record import Record
+from wim.model.settings import Settings
+from wim.model.settings.station import Calibration, OutOfService, Station
+from wim.vehicles.axles import Array, Vehicles, hundredths
+from wim.vehicles.clock import wall_clock
+
+_getter = cache(attrgetter)
+
+
+class Batch:
+    def __init__(
+        self,
+        records: Sequence[Record],
+        settings: Settings,
+        arrived: float | Sequence[float] | Array,
+        places: Sequence[str] = (),
+    ) -> None:
+        """`arrived` is in seconds since 1970. `places` tells apart records that have no `id`."""
+        self.records = records
+        self.settings = settings
+        self.arrived: Array = np.broadcast_to(np.asarray(arrived, float), len(records))
+        self.places = places
+        names = [record.station for record in records]
+        self.station_ids = list(dict.fromkeys(names))
+        self.stations = [settings.station(name) for name in self.station_ids]
+        index = {name: number for number, name in enumerate(self.station_ids)}
+        self.station: Array = np.fromiter(map(index.__getitem__, names), np.int64, len(names))
+        self._by_station: dict[Callable[[Station], Any], Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def where(self, keep: Array) -> "Batch":
+        rows = np.flatnonzero(keep).tolist()
+        places = [self.places[row] for row in rows] if self.places else ()
+        return Batch([self.records[row] for row in rows], self.settings, self.arrived[rows], places)
+
+    def by_station(self, value: Callable[[Station], Any]) -> Array:
+        """[station]: a value of each station's settings, worked out once for each function."""
+        if value not in self._by_station:
+            self._by_station[value] = np.array([value(station) for station in self.stations])
+        return self._by_station[value]
+
+    def setting(self, name: str, rows: Array | slice = slice(None)) -> Array:
+        """Each row's station setting, such as `quality.max_axle_lb`."""
+        values: Array = self.by_station(_getter(name))[self.station[rows]]
+        return values
+
+    @cached_property
+    def seconds(self) -> Array:
+        """Since 1970. An hour that repeats is taken as its first occurrence."""
+        zones = [station.zone for station in self.stations]
+        times = [record.time for record in self.records]
+        return np.array(
+            [
+                (time if time.tzinfo else time.replace(tzinfo=zones[station])).timestamp()
+                for time, station in zip(times, self.station.tolist(), strict=True)
+            ]
+        )
+
+    @cached_property
+    def local(self) -> Array:
+        """datetime64[s] in the station's zone."""
+        return self.wall_clock(self.seconds)
+
+    def wall_clock(self, seconds: Array) -> Array:
+        names, zones = np.unique(self.by_station(_getter("timezone")), return_inverse=True)
+        return wall_clock(seconds, zones[self.station], names.tolist())
+
+    @cached_property
+    def date(self) -> Array:
+        return self.local.astype("datetime64[D]")
+
+    @cached_property
+    def lane(self) -> Array:
+        """-1 where not given."""
+        return np.array([-1 if record.lane is None else record.lane for record in self.records], np.int64)
+
+    @cached_property
+    def speed(self) -> Array:
+        """NaN where not given."""
+        return np.array([record.speed_mph for record in self.records], float)
+
+    @cached_property
+    def axles(self) -> Array:
+        return np.array([len(record.weights_lb) for record in self.records], np.int64)
+
+    @cached_property
+    def measured(self) -> list[Vehicles]:
+        """The rows by number of axles, with the weights that the station sent."""
+        first = np.cumsum(self.axles) - self.axles
+        weights = np.fromiter(chain.from_iterable([record.weights_lb for record in self.records]), float)
+        spacings = np.fromiter(chain.from_iterable([record.spacings_ft for record in self.records]), float)
+        pounds, gaps = np.rint(weights).astype(np.int64), hundredths(spacings)
+        groups = []
+        for count in np.flatnonzero(np.bincount(self.axles)).tolist():
+            rows = np.flatnonzero(self.axles == count)
+            axle = first[rows, None] + np.arange(count)
+            groups.append(Vehicles(rows, pounds[axle], gaps[axle[:, :-1] - rows[:, None]]))
+        return groups
+
+    @cached_property
+    def calibration(self) -> Array:
+        """The factor on each row's weights, 1 if there is none."""
+        factor = np.ones(len(self))
+        for number, station in enumerate(self.stations):
+            for entry in sorted(station.calibration, key=attrgetter("start")):
+                factor[self.lane_since(number, entry)] = entry.factor
+        return factor
+
+    def lane_since(self, station: int, entry: Calibration | OutOfService) -> Array:
+        """The rows of that station in the entry's lane and direction, from its first day on."""
+        rows = np.flatnonzero(self.station == station)
+        rows = rows[self.date[rows] >= np.datetime64(entry.start)]
+        if entry.lane is not None:
+            rows = rows[self.lane[rows] == entry.lane]
+        if entry.direction is not None:
+            wanted = entry.direction.casefold()
+            same = [str(self.records[row].direction).casefold() == wanted for row in rows.tolist()]
+            rows = rows[np.array(same, bool)]
+        return rows
+
+    @cached_property
+    def groups(self) -> list[Vehicles]:
+        """The rows by number of axles, calibrated: what is screened."""
+        if (self.calibration == 1).all():
+            return self.measured
+        return [
+            Vehicles(v.rows, np.rint(v.weights * self.calibration[v.rows, None]).astype(np.int64), v.gaps)
+            for v in self.measured
+        ]
+
+    @cached_property
+    def gross(self) -> Array:
+        gross = np.zeros(len(self), np.int64)
+        for vehicles in self.groups:
+            gross[vehicles.rows] = vehicles.weights.sum(axis=1)
+        return gross
+
+    def as_screened(self, rows: Array) -> list[Record]:
+        """Copies of those records, with rounded and calibrated axles and a time that has its offset."""
+        wanted = np.zeros(len(self), bool)
+        wanted[rows] = True
+        copies = {}
+        for v in (vehicles.where(wanted[vehicles.rows]) for vehicles in self.groups):
+            for row, weights, spacings in zip(
+                v.rows.tolist(), v.weights.tolist(), (v.gaps / 100).tolist(), strict=True
+            ):
+                copies[row] = copy = replace(self.records[row], weights_lb=weights, spacings_ft=spacings)
+                if not copy.time.tzinfo:
+                    copy.time = copy.time.replace(tzinfo=self.settings.station(copy.station).zone)
+        return [copies[row] for row in rows.tolist()]
+
+    @cached_property
+    def keys(self) -> Array:
+        """A uint64 hash of what makes a record the same one again. Ids and stored state hold these: never change it."""
+        labels = [
+            f"{record.station}\n{record.direction or ''}\n{record.id or self._place(row)}"
+            for row, record in enumerate(self.records)
+        ]
+        keys = np.fromiter(map(xxh3_64_intdigest, map(str.encode, labels)), np.uint64, len(self))
+        keys = _mix(_mix(keys, np.rint(self.seconds * 1e6)), self.lane)
+        for vehicles in self.measured:
+            mixed = keys[vehicles.rows]
+            for weights in vehicles.weights.T:
+                mixed = _mix(mixed, weights)
+            keys[vehicles.rows] = mixed
+        return keys
+
+    def _place(self, row: int) -> str:
+        return f"\n{self.places[row] if self.places else row!a}"
+
+
+def _mix(keys: Array, values: Array) -> Array:
+    """SplitMix64's finaliser, over each key and one more value."""
+    keys = keys ^ values.astype(np.int64).view(np.uint64)
+    keys = (keys ^ (keys >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ (keys >> 27)) * np.uint64(0x94D049BB133111EB)
+    keys ^= keys >> 31
+    return keys

@@ -1,0 +1,103 @@
+"""FHWA class, from axle spacings and weights. The station's own class is never used."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.model.text import decode_text
+from wim.vehicles.axles import Array, Vehicles
+
+UNCLASSIFIED = 0
+CLASS_NAMES = ("unclassified", *map(str, range(1, 14)))
+DEFAULT_TABLE = Path(__file__).with_name("classes.csv")
+
+
+@dataclass(frozen=True)
+class _Row:
+    fhwa_class: int
+    least: Array  # gross, first axle, then each gap in hundredths
+    most: Array
+
+
+class ClassTable:
+    """Rows of inclusive limits, of which the first to match gives the class. A blank is no limit."""
+
+    def __init__(self, path: Path = DEFAULT_TABLE) -> None:
+        self.text = decode_text(path.read_bytes())
+        self._rows: dict[int, list[_Row]] = {}
+        reader = csv.DictReader(self.text.lower().splitlines())
+        try:
+            for cells in reader:
+                if any(cells.values()):
+                    self._rows.setdefault(int(cells["axles"]), []).append(_read_row(cells))
+        except KeyError as error:
+            raise WimError(f"{path}:{reader.line_num}: needs a comma-separated column {error}") from None
+        except (ValueError, TypeError, csv.Error) as error:
+            raise WimError(f"{path}:{reader.line_num}: {error}") from None
+        if not self._rows:
+            raise WimError(f"{path}: the classification table has no rows")
+
+    @classmethod
+    def of(cls, settings: Settings) -> "ClassTable":
+        return cls(settings.path(settings.classification)) if settings.classification else cls()
+
+    def classify(self, vehicles: Vehicles) -> Array:
+        gross = vehicles.weights.sum(axis=1)
+        found = _many_axles(vehicles, gross)
+        measures = np.vstack([np.round(gross, -1), vehicles.weights[:, 0], vehicles.gaps.T])
+        for row in self._rows.get(vehicles.axles, ()):
+            matches = ((measures >= row.least) & (measures <= row.most)).all(axis=0)
+            found[matches & (found == UNCLASSIFIED)] = row.fhwa_class
+        return np.where(found == UNCLASSIFIED, _nearest_truck(vehicles, gross), found)
+
+
+def _read_row(cells: dict[str, str]) -> _Row:
+    def limits(end: str, blank: float) -> Array:
+        names = [f"spacing{gap}_{end}_ft" for gap in range(1, int(cells["axles"]))]
+        pounds = [cells[f"gross_{end}_lb"], cells.get(f"axle1_{end}_lb")]
+        values = [float(cell or blank) for cell in pounds] + [
+            float(cells[name] or blank) * 100 for name in names
+        ]
+        return np.rint(values)[:, None]
+
+    if not 1 <= (fhwa_class := int(cells["fhwa_class"])) <= 13:
+        raise ValueError(f"class {fhwa_class} is not one of FHWA's 1 to 13")
+    return _Row(fhwa_class, limits("min", -np.inf), limits("max", np.inf))
+
+
+def _groups(vehicles: Vehicles) -> Array:
+    count: Array = 1 + (vehicles.gaps > 10_00).sum(axis=1)
+    return count
+
+
+def _many_axles(vehicles: Vehicles, gross: Array) -> Array:
+    """Before the table: dump trucks with several lift axles, and long combinations."""
+    found = np.full(len(gross), UNCLASSIFIED)
+    gaps, heavy = vehicles.gaps, gross >= 20_000
+    if vehicles.axles >= 7:
+        found = np.where(heavy, np.where(_groups(vehicles) <= 3, 10, 13), found)
+    if 5 <= vehicles.axles <= 8:
+        cab = (gaps[:, 0] >= 6_00) & (gaps[:, 0] <= 23_09)
+        found[heavy & cab & (gaps[:, 1:-1] <= 6_30).all(axis=1) & (gaps[:, -1] <= 12_99)] = 7
+    return found
+
+
+def _nearest_truck(vehicles: Vehicles, gross: Array) -> Array | int:
+    """After the table, which misses twin steers and short or empty semitrailers."""
+    gaps = vehicles.gaps
+    match vehicles.axles:
+        case 3:
+            found = np.where(gaps[:, -1] <= 6_29, 6, 8)
+        case 4 | 5:
+            twin_steer = (gaps[:, 0] <= 7_00) & (gaps.sum(axis=1) <= 28_00)
+            trailer = 8 if vehicles.axles == 4 else np.where(_groups(vehicles) == 5, 11, 9)
+            found = np.where(twin_steer, 7, trailer)
+        case 6:
+            found = np.where(_groups(vehicles) <= 3, 10, 12)
+        case _:
+            return UNCLASSIFIED
+    return np.where((gross >= 12_000) & (gaps[:, 0] >= 4_00), found, UNCLASSIFIED)

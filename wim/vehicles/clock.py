@@ -1,0 +1,28 @@
+"""Instants as a station's wall clock shows them."""
+
+from datetime import UTC, datetime
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from wim.vehicles.axles import Array
+
+_QUARTER_HOUR = 900  # clocks change only on these
+_CALENDAR = (datetime(1, 1, 3, tzinfo=UTC).timestamp(), datetime(9999, 12, 29, tzinfo=UTC).timestamp())
+
+
+def wall_clock(seconds: Array, zones: Array, zone_names: list[str]) -> Array:
+    """Seconds since 1970 as datetime64[s], each in its own zone: `zones` indexes `zone_names`."""
+    whole = np.floor(np.clip(seconds, *_CALENDAR)).astype(np.int64)
+    count = max(len(zone_names), 1)
+    distinct, which = np.unique(whole // _QUARTER_HOUR * count + zones, return_inverse=True)
+    offsets = [_offset(zone_names[key % count], key // count) for key in distinct.tolist()]
+    local: Array = whole + np.array(offsets, np.int64)[which]
+    return local.astype("datetime64[s]")
+
+
+@lru_cache(maxsize=4096)
+def _offset(zone: str, quarter_hour: int) -> int:
+    offset = datetime.fromtimestamp(quarter_hour * _QUARTER_HOUR, ZoneInfo(zone)).utcoffset()
+    return int(offset.total_seconds()) if offset else 0
