@@ -1,0 +1,93 @@
+"""The weekly shifts that would have met the most violations."""
+
+import calendar
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from wim.model.monthly import Monthly
+
+WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+HOURS = tuple(f"{day}-{hour:02}" for day in WEEKDAYS for hour in range(24))
+Week = NDArray[np.float64]  # a figure for each of HOURS
+
+
+class Shift(NamedTuple):
+    station: str
+    start: int  # hours since Monday 00:00 on the station's clock
+    hours: int
+
+    def span(self) -> NDArray[np.int64]:
+        """Its hours of the week. Sunday night runs on into Monday."""
+        return np.arange(self.start, self.start + self.hours) % len(HOURS)
+
+    def meets(self, weeks: Mapping[str, Week]) -> float:
+        return float(weeks[self.station][self.span()].sum())
+
+
+def by_hour(counts: Mapping[str, int]) -> Week:
+    return np.array([counts.get(hour, 0) for hour in HOURS], dtype=float)
+
+
+def occurrences(monthly: Monthly) -> Week:
+    """How often each hour of the week came round on the days that the station reported."""
+    year, month = map(int, monthly.month.split("-"))
+    days = [int(day) for day in monthly.vehicles_by_day] or range(1, calendar.monthrange(year, month)[1] + 1)
+    weekdays = np.bincount([calendar.weekday(year, month, day) for day in days], minlength=7)
+    return np.repeat(weekdays, 24).astype(float)
+
+
+def usual_week(months: Iterable[Monthly]) -> Week:
+    """One station's mean violations in each hour, so that a month's five Mondays do not outweigh its four Fridays."""
+    violations, times = np.zeros(len(HOURS)), np.zeros(len(HOURS))
+    for monthly in months:
+        violations += by_hour(monthly.violations_by_hour)
+        times += occurrences(monthly)
+    return violations / np.maximum(times, 1)
+
+
+def plan(weeks: Mapping[str, Week], shifts: int, hours: int) -> list[Shift]:
+    """The best shifts that do not overlap at a station, the richest first. None is spent where it meets nothing."""
+    # best[n] is the most that up to n shifts meet at the stations so far, and those shifts.
+    best: list[tuple[float, list[Shift]]] = [(0.0, [])] * (shifts + 1)
+    for station, week in sorted(weeks.items()):
+        options = _best_at_station(week, shifts, hours)
+        for n in range(shifts, 0, -1):
+            met, here = max(
+                ((best[n - k][0] + options[k][0], k) for k in range(min(n + 1, len(options)))),
+                key=lambda option: round(option[0], 9),  # on a tie, the fewest shifts
+            )
+            best[n] = met, best[n - here][1] + [Shift(station, start, hours) for start in options[here][1]]
+    return sorted(best[shifts][1], key=lambda shift: (-shift.meets(weeks), shift))
+
+
+def _best_at_station(week: Week, shifts: int, hours: int) -> list[tuple[float, list[int]]]:
+    """For no shift, one, two and so on while each adds something: the most they meet, and their starts."""
+    # The week is a circle, but any plan leaves one of `hours` neighbouring hours to begin a line at.
+    lines = np.array([np.roll(week, -cut) for cut in range(hours)])
+    windows = np.lib.stride_tricks.sliding_window_view(lines, hours, axis=1).sum(axis=2)  # [cut, start]
+    before = np.zeros((hours, len(week) + 1))  # [cut, hour]: the most that the earlier shifts meet by then
+    rounds = []
+    options: list[tuple[float, list[int]]] = [(0.0, [])]
+    for _ in range(min(shifts, len(week) // hours)):
+        rounds.append(before[:, :-hours] + windows)  # [cut, start of the last shift]
+        before = np.hstack([np.full((hours, hours), -np.inf), np.maximum.accumulate(rounds[-1], axis=1)])
+        cut = int(before[:, -1].argmax())
+        if before[cut, -1] <= options[-1][0] + 1e-9:
+            break
+        starts, end = [], len(week)
+        for met in reversed(rounds):
+            end = int(met[cut, : end - hours + 1].argmax())
+            starts.append((end + cut) % len(week))
+        options.append((float(before[cut, -1]), starts))
+    return options
+
+
+def crews_needed(shifts: Iterable[Shift]) -> int:
+    """The most shifts that run at one time."""
+    on_duty = np.zeros(len(HOURS), dtype=int)
+    for shift in shifts:
+        on_duty[shift.span()] += 1
+    return int(on_duty.max())
