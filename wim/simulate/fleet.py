@@ -110,7 +110,7 @@ _SPACINGS = _table([kind.body.spacings_ft for kind in KINDS], AXLES.max() - 1)
 _LOAD = np.array([kind.load for kind in KINDS])
 _LIFT = np.array([kind.lift_lb or (0, 0) for kind in KINDS])
 # Which group each axle of each kind belongs to, numbered from 0.
-GROUPS = np.pad(np.cumsum(_SPACINGS > GROUP_GAP_FT, axis=1), ((0, 0), (1, 0)))
+GROUPS: Ints = np.pad(np.cumsum(_SPACINGS > GROUP_GAP_FT, axis=1, dtype=np.int64), ((0, 0), (1, 0)))
 
 
 def true_weights(kind: Ints, rng: np.random.Generator) -> Floats:
@@ -125,7 +125,7 @@ def true_weights(kind: Ints, rng: np.random.Generator) -> Floats:
     weights[:, 1:2] *= lift == 0
     weights *= (gross - lift) / weights.sum(axis=1, keepdims=True)
     weights[:, 1:2] += lift
-    return weights.round()
+    return np.round(weights, out=weights)
 
 
 def true_spacings(kind: Ints, rng: np.random.Generator) -> Floats:

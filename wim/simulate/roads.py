@@ -15,7 +15,8 @@ _DIRECTIONS = (("E", "W"), ("N", "S"), ("W", "W"), ("S", "S"))
 
 def _peak(hour: float, width: float) -> Floats:
     distance = (np.arange(24) + 0.5 - hour + 12) % 24 - 12
-    return np.exp(-0.5 * (distance / width) ** 2)
+    peak: Floats = np.exp(-0.5 * (distance / width) ** 2)
+    return peak
 
 
 def _weeks(rng: np.random.Generator) -> Floats:

@@ -85,7 +85,7 @@ class Recorder:
             records[row].plate = f"SIM-{plate:06}"
         for record, own in zip(records, kinds, strict=True):
             record.permit = own.permit
-        for row in np.flatnonzero(rng.random(len(kind)) < sensor.FAULTY_SHARE):
+        for row in np.flatnonzero(rng.random(len(kind)) < sensor.FAULTY_SHARE).tolist():
             sensor.FAULTS[rng.integers(len(sensor.FAULTS))](records[row])
         return Traffic(records, kinds, true_weights.astype(int), true_spacings.round(2))
 

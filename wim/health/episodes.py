@@ -1,0 +1,35 @@
+"""A lane's spells of trouble."""
+
+from wim.model.health import Episode, Kind, Lane
+
+MAX_EPISODES = 20  # ended ones, for each lane
+DAY = 86_400
+
+
+def current(lane: Lane, kind: Kind) -> Episode | None:
+    for episode in lane.episodes:
+        if episode.end is None and episode.kind == kind:
+            return episode
+    return None
+
+
+def begin(lane: Lane, kind: Kind, time: int, value: float, usual: float = 0) -> None:
+    """Trouble that goes on, or that is back within a day, stays one episode."""
+    for episode in reversed(lane.episodes):
+        if episode.kind == kind and (episode.end is None or 0 <= time - episode.end < DAY):
+            episode.end = None
+            if abs(value - usual) > abs(episode.value - episode.usual):
+                episode.value, episode.usual = round(value, 4), round(usual, 4)
+            return
+    add(lane, Episode(kind, time, None, round(value, 4), round(usual, 4)))
+
+
+def end(lane: Lane, kind: Kind, time: int) -> None:
+    if episode := current(lane, kind):
+        episode.end = max(time, episode.start)
+
+
+def add(lane: Lane, episode: Episode) -> None:
+    lane.episodes.append(episode)
+    for old in [old for old in lane.episodes if old.end is not None][:-MAX_EPISODES]:
+        lane.episodes.remove(old)

@@ -1,0 +1,135 @@
+"""What one finished block of a lane's vehicles says about its sensors and clock."""
+
+from typing import NamedTuple
+
+from wim.health import episodes, service, silence
+from wim.health.episodes import DAY
+from wim.model.health import Gauge, Kind, Lane, Sum
+from wim.model.settings.station import Station
+
+BLOCK = 100
+REPEATS = 10  # in a block
+MISDATED = 5
+DRIFTS: tuple[Kind, ...] = ("steering_drift", "tandem_drift")
+WORST_USUAL_SHARE = 0.15  # a lane that was bad from the start does not make that normal
+
+
+class Sizes(NamedTuple):
+    step: int
+    recent: int  # also the least that a baseline needs
+    baseline: int
+
+
+# A steering axle reads with a deviation of about 12%, so the mean of 300 is good to 0.7%. A threshold of
+# 5% is then seven deviations from both no drift and a drift of 10%.
+SEMIS = Sizes(50, 300, 3_000)
+VEHICLES = Sizes(200, 1_000, 10_000)
+
+
+def judge(lane: Lane, station: Station) -> None:
+    block = lane.block
+    lane.vehicles += block.vehicles
+    _judge_clock(lane, station)
+    if lane.episodes:
+        silence.forget_filled(lane)
+    if block.latest >= lane.reached:
+        lane.latest = block.latest
+    if not block.latest or block.earliest < lane.reached - DAY:
+        return  # an archive says nothing of the sensors today
+    silence.judge_gap(lane, station)
+    lane.reached = max(lane.reached, block.earliest)
+    if service.outages(station, lane.direction, lane.lane, block.earliest, block.latest):
+        for episode in lane.episodes:
+            episodes.end(lane, episode.kind, block.earliest)
+        for gauge in lane.gauges.values():
+            gauge.recent, gauge.filling = [], Sum()
+        return
+
+    if block.repeats >= REPEATS:
+        episodes.begin(lane, "repeats", block.earliest, block.repeats / block.vehicles)
+    elif block.vehicles == BLOCK and block.repeats <= REPEATS // 5:
+        episodes.end(lane, "repeats", block.earliest)
+    _follow_calibration(lane, station)
+    limits = station.health
+    _judge_drift(lane, "steering_drift", block.steering_lb, limits.steering_percent / 100)
+    _judge_drift(lane, "tandem_drift", block.tandem_hundredths, limits.tandem_percent / 100)
+    _judge_share(lane, "unreliable", block.unreliable, limits.rise_percent / 100)
+    _judge_share(lane, "unclassified", block.unclassified, limits.rise_percent / 100)
+
+
+def recent_mean(gauge: Gauge) -> float:
+    return sum([step.total for step in gauge.recent]) / sum([step.count for step in gauge.recent])
+
+
+def _judge_clock(lane: Lane, station: Station) -> None:
+    block = lane.block
+    if block.jump_from and block.steps_back == 1:  # with more, the records are merely shuffled
+        episodes.begin(lane, "clock", block.jump_from, block.jump_from - block.jump_to)
+    # A wrong clock keeps its distance from the time of arrival. A backlog or an archive gains on it.
+    spread = block.most_lag - block.least_lag
+    steady = block.vehicles == BLOCK and 60 + 10 * spread < block.latest - block.earliest
+    lag = max(block.least_lag, block.most_lag, key=abs)
+    ahead = -block.most_lag > station.health.clock_minutes * 60 and block.vehicles >= MISDATED
+    if ahead or block.misdated >= MISDATED or (steady and lag > station.health.clock_minutes * 60):
+        episodes.begin(lane, "clock", lane.latest or block.heard, lag)
+    elif (wrong := episodes.current(lane, "clock")) and block.last_time >= wrong.start:
+        episodes.end(lane, "clock", block.last_time)
+
+
+def _follow_calibration(lane: Lane, station: Station) -> None:
+    """A new entry declares the lane right, so its baselines start anew.
+
+    But a changed factor that answers a warning must bring the steering axles back to the old baseline.
+    """
+    entry = service.calibration(station, lane.direction, lane.lane, lane.block.earliest)
+    in_force = (entry.start.isoformat(), entry.factor) if entry else ("", 1.0)
+    if in_force == lane.calibration:
+        return
+    if in_force[1] == lane.calibration[1]:
+        restart = DRIFTS
+    else:
+        restart = () if episodes.current(lane, "steering_drift") else ("steering_drift",)
+    lane.calibration = in_force
+    for kind in restart:
+        lane.gauges.pop(kind, None)
+        episodes.end(lane, kind, lane.block.earliest)
+
+
+def _judge_drift(lane: Lane, kind: Kind, total: int, limit: float) -> None:
+    gauge = _step(lane, kind, lane.block.semis, total, SEMIS)
+    if gauge and gauge.baseline.count >= SEMIS.recent:
+        mean, usual = recent_mean(gauge), gauge.baseline.mean
+        _decide(lane, kind, abs(mean - usual) / (limit * usual), mean, usual)
+
+
+def _judge_share(lane: Lane, kind: Kind, total: int, rise: float) -> None:
+    if gauge := _step(lane, kind, lane.block.vehicles, total, VEHICLES):
+        known = gauge.baseline.count >= VEHICLES.recent
+        share, usual = recent_mean(gauge), min(gauge.baseline.mean if known else 1, WORST_USUAL_SHARE)
+        _decide(lane, kind, (share - usual) / max(rise, usual), share, usual)
+
+
+def _decide(lane: Lane, kind: Kind, of_limit: float, value: float, usual: float) -> None:
+    if of_limit > 1:
+        episodes.begin(lane, kind, lane.block.latest, value, usual)
+    elif of_limit < 0.5:
+        episodes.end(lane, kind, lane.block.latest)
+
+
+def _step(lane: Lane, kind: Kind, count: int, total: int, sizes: Sizes) -> Gauge | None:
+    """Adds to a gauge, and returns it when it has a new and full recent mean."""
+    gauge = lane.gauges.get(kind) or lane.gauges.setdefault(kind, Gauge())
+    gauge.filling.count += count
+    gauge.filling.total += total
+    if gauge.filling.count < sizes.step:
+        return None
+    gauge.recent.append(gauge.filling)
+    gauge.filling = Sum()
+    held = sum([step.count for step in gauge.recent])
+    while held - gauge.recent[0].count >= sizes.recent:
+        oldest = gauge.recent.pop(0)
+        held -= oldest.count
+        if gauge.baseline.count < sizes.baseline and not episodes.current(lane, kind):
+            gauge.baseline.count += oldest.count
+            gauge.baseline.total += oldest.total
+    return gauge if held >= sizes.recent else None

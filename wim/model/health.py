@@ -1,0 +1,101 @@
+"""What is remembered of a station in order to tell when it goes wrong. Times are seconds since 1970."""
+
+from typing import Literal
+
+from msgspec import Struct, field
+
+Kind = Literal["silent", "clock", "steering_drift", "tandem_drift", "repeats", "unreliable", "unclassified"]
+NEVER = 2**52  # the least of no values
+
+
+class Block(Struct, array_like=True, gc=False):
+    """Consecutive vehicles of one lane, in the order of their arrival."""
+
+    vehicles: int = 0
+    unreliable: int = 0
+    unclassified: int = 0
+    repeats: int = 0  # with the same axles as the vehicle before
+    misdated: int = 0  # flagged `clock`; these give none of the times below
+    semis: int = 0  # class 9 with a drive tandem, over which the next two are sums
+    steering_lb: int = 0
+    tandem_hundredths: int = 0
+    steps_back: int = 0  # dated hours before the vehicle before
+    earliest: int = NEVER
+    least_lag: int = NEVER  # from a record's time to its arrival
+    latest: int = 0
+    most_lag: int = -NEVER
+    heard: int = 0  # the last arrival
+    jump_from: int = 0  # a step back that looks like the clock's doing
+    jump_to: int = 0
+    gap: int = 0  # the longest between two vehicles
+    gap_end: int = 0
+    last_time: int = 0  # of the vehicle that arrived last
+    last_axles: int = -1  # a hash
+
+
+class Sum(Struct, array_like=True, gc=False):
+    count: int = 0
+    total: int = 0
+
+    @property
+    def mean(self) -> float:
+        return self.total / self.count
+
+
+class Gauge(Struct, array_like=True):
+    """A mean over the latest vehicles, kept in steps, and over the lane's first ones."""
+
+    baseline: Sum = field(default_factory=Sum)
+    recent: list[Sum] = []
+    filling: Sum = field(default_factory=Sum)
+
+
+class Week(Struct, array_like=True, gc=False):
+    """A lane's traffic in one week, outages aside."""
+
+    number: int
+    vehicles: int = 0
+    seconds: int = 0
+    longest_gap: int = 0
+
+
+class Episode(Struct, array_like=True, gc=False):
+    """A spell of one kind of trouble, with the worst `value` seen. It lasts until it has an `end`."""
+
+    kind: Kind
+    start: int
+    end: int | None = None
+    value: float = 0
+    usual: float = 0
+
+
+class Lane(Struct):
+    direction: str | None
+    lane: int | None
+    block: Block = field(default_factory=Block)  # the one being filled; all below is about those before it
+    last_id: str | int | None = None
+    vehicles: int = 0
+    reached: int = 0  # the start of the newest block: what is much older is an archive
+    latest: int = 0
+    gauges: dict[Kind, Gauge] = {}
+    weeks: list[Week] = []
+    calibration: tuple[str, float] = ("", 1.0)  # the date and factor last seen in force
+    episodes: list[Episode] = []
+
+
+class StationHealth(Struct):
+    station: str
+    version: Literal[1] = 1
+    lanes: dict[str, Lane] = {}  # by `lane_name`
+
+    @property
+    def last_record(self) -> int | None:
+        """The time of the newest record whose clock could be right."""
+        times = [max(lane.latest, lane.block.latest) for lane in self.lanes.values()]
+        return max(times, default=0) or None
+
+
+def lane_name(direction: str | int | None, lane: int | None) -> str:
+    """Such as `direction E, lane 1`."""
+    parts = [f"direction {direction}"] * bool(direction) + [f"lane {lane}"] * (lane is not None)
+    return ", ".join(parts) or "all lanes"
