@@ -46,7 +46,7 @@ class Chunk(Struct):
     def extend(self, later: "Chunk") -> None:
         if not isinstance(self.places, list):
             self.places = list(self.places)
-        self.places += later.places
+        self.places.extend(later.places)
         self.records += later.records
         self.rejected += later.rejected
         self.photographs += later.photographs

@@ -6,6 +6,8 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import IO
 
+from msgspec.structs import replace
+
 from wim.formats.archives import files_in, members
 from wim.formats.chunk import Chunk
 from wim.formats.parser import Parser
@@ -70,24 +72,25 @@ def _read_all(files: list[Path], given: Source) -> Iterator[Chunk]:
 def _read_path(path: Path, given: Source) -> Iterator[tuple[Chunk | Refused, int]]:
     try:
         with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb", buffering=0) as file:
-            for chunk in read_file(file, Source(str(path), given.settings, given.format, given.station)):
+            for _, chunk in read_file(file, replace(given, name=str(path))):
                 yield chunk, file.tell() if file.seekable() else 0
     except OSError as error:
         yield Refused(str(path), error.strerror or str(error)), 0
 
 
-def read_file(file: IO[bytes], source: Source) -> Iterator[Chunk | Refused]:
-    """All of one file or archive."""
+def read_file(file: IO[bytes], source: Source) -> Iterator[tuple[str, Chunk | Refused]]:
+    """All of one file or archive, each piece with the name of the file that it is from."""
     try:
         for name, blocks in members(source.name, file):
-            parser = Parser(Source(name, source.settings, source.format, source.station))
+            parser = Parser(replace(source, name=name))
             try:
-                yield from map(parser.feed, blocks)
-                yield parser.feed(b"", final=True)
+                for block in blocks:
+                    yield name, parser.feed(block)
+                yield name, parser.feed(b"", final=True)
             except Refused as refusal:
-                yield refusal
+                yield name, refusal
     except Refused as refusal:
-        yield refusal
+        yield source.name, refusal
 
 
 def admit(chunk: Chunk, roster: Roster) -> None:
