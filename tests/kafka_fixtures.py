@@ -1,6 +1,7 @@
 """A real broker for the tests."""
 
 import os
+import subprocess
 import time
 import uuid
 
@@ -12,7 +13,7 @@ from wim.model.settings import load_settings
 
 
 class Broker(embedded.Broker):
-    """A private broker: `with Broker(tmp_path) as broker`, then `.address`, `.stop()`, `.kill()`, `.start()`."""
+    """A private broker on a free port, which a test may `stop`, `kill` and `start` again."""
 
     def __init__(self, folder, properties=None):
         super().__init__(folder, free_port(), properties)
@@ -51,3 +52,46 @@ def broker(tmp_path_factory):
 @pytest.fixture
 def stream_settings(broker, tmp_path):
     return write_settings(tmp_path, broker)
+
+
+class SecuredBroker(Broker):
+    """SASL_SSL at `address` for the user `wim`, and TLS with a client certificate at `mutual_address`."""
+
+    PASSWORD = "correct-horse-battery"
+
+    def __init__(self, folder):
+        folder.mkdir(exist_ok=True)
+        self.certificate, self.key = make_certificate(folder / "broker")
+        pem = folder / "keystore.pem"
+        pem.write_text(self.key.read_text() + self.certificate.read_text())
+        super().__init__(folder)
+        self.mutual_address = f"127.0.0.1:{free_port()}"
+        controller, inner = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
+        login = "org.apache.kafka.common.security"
+        self.format_options = [f"--add-scram=SCRAM-SHA-512=[name=wim,password={self.PASSWORD}]"]
+        self.properties |= {
+            "listeners": f"CLIENT://{self.address},MUTUAL://{self.mutual_address},"
+            f"INNER://{inner},CONTROLLER://{controller}",
+            "controller.quorum.voters": f"1@{controller}",
+            "inter.broker.listener.name": "INNER",
+            "listener.security.protocol.map": "CLIENT:SASL_SSL,MUTUAL:SSL,INNER:PLAINTEXT,CONTROLLER:PLAINTEXT",
+            "ssl.keystore.type": "PEM",
+            "ssl.keystore.location": pem,
+            "ssl.truststore.type": "PEM",
+            "ssl.truststore.location": self.certificate,
+            "listener.name.mutual.ssl.client.auth": "required",
+            "sasl.enabled.mechanisms": "PLAIN,SCRAM-SHA-512",
+            "listener.name.client.plain.sasl.jaas.config": f"{login}.plain.PlainLoginModule required "
+            f'user_wim="{self.PASSWORD}";',
+            "listener.name.client.scram-sha-512.sasl.jaas.config": f"{login}.scram.ScramLoginModule required;",
+        }
+
+
+def make_certificate(stem):
+    """A self-signed certificate for 127.0.0.1, and its key."""
+    certificate, key = stem.with_suffix(".crt"), stem.with_suffix(".key")
+    request = "req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1"
+    names = f"-subj /CN={stem.name} -addext subjectAltName=IP:127.0.0.1"
+    command = ["openssl", *request.split(), *names.split(), "-out", certificate, "-keyout", key]
+    subprocess.run(command, check=True, capture_output=True)
+    return certificate, key

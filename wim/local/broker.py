@@ -53,7 +53,7 @@ PROPERTIES = {
 
 
 class Broker:
-    """Kafka with its data in `folder`. It can be stopped and started again, and ends when this process does."""
+    """Kafka with its data in `folder`. It can be started again, and ends when this process does."""
 
     def __init__(self, folder: Path, port: int, properties: Mapping[str, object] | None = None) -> None:
         self.folder, self.port = folder.absolute(), port
@@ -98,12 +98,10 @@ class Broker:
     def stop(self) -> None:
         if self.child:
             self.child.stop()
-            self.child = None
 
     def kill(self) -> None:
         if self.child:
-            self.child.kill()
-            self.child = None
+            self.child.stop(kill=True)
 
     def __enter__(self) -> "Broker":
         self.start()

@@ -61,7 +61,7 @@ def _download(folder: Path) -> None:
             cause = re.sub(r"//[^/\s]*@", "//", f"{source}: {error}")  # a mirror's URL may hold a password
             raise WimError(
                 f"cannot download Kafka from {cause}\n"
-                "Behind a firewall, set WIM_MAVEN_MIRROR to a Maven mirror or WIM_KAFKA_JARS to a folder of jars."
+                "Behind a firewall, name a mirror in WIM_MAVEN_MIRROR or a folder of jars in WIM_KAFKA_JARS."
             ) from None
         try:
             jars.rename(folder)

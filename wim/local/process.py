@@ -61,20 +61,12 @@ class Child:
         if self._process.wait():
             self.check()
 
-    def ask_to_stop(self) -> None:
-        assert self._process.stdin
-        self._process.stdin.close()
-
-    def stop(self) -> None:
-        self.ask_to_stop()
-        self._process.wait()
-        self.kill()  # whatever the command itself started
-
-    def kill(self) -> None:
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self._process.pid, signal.SIGKILL)
-        self.ask_to_stop()
-        self._process.wait()
+    def stop(self, *, kill: bool = False) -> None:
+        """Returns once the command, and whatever it started, has ended."""
+        if self._process.stdin and not self._process.stdin.closed:
+            self._process.communicate(b"k" if kill else None)
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self._process.pid, signal.SIGKILL)
 
 
 def free_port() -> int:

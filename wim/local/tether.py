@@ -1,7 +1,7 @@
 """Runs a command for as long as standard input stays open.
 
-The parent holds the other end of that pipe, and the system closes it however the parent ends, `kill -9` included.
-Run as a script, so it imports nothing of the package.
+The parent holds the other end of that pipe, which the system closes however the parent ends, `kill -9`
+included. This runs as a script, so it imports nothing of the package.
 """
 
 import os
@@ -18,9 +18,9 @@ def main() -> None:
     child = subprocess.Popen(sys.argv[1:], stdin=subprocess.DEVNULL)
 
     def stop_when_cut() -> None:
-        os.read(0, 1)
-        child.terminate()
-        time.sleep(GRACE_SECONDS)
+        if not os.read(0, 1):  # a byte asks for a kill without grace
+            child.terminate()
+            time.sleep(GRACE_SECONDS)
         child.kill()
 
     signal.signal(signal.SIGTERM, lambda *_: child.terminate())

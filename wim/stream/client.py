@@ -1,16 +1,20 @@
 """Connections to Kafka, secured as the settings say, whose failures name their cause."""
 
+import asyncio
+import os
 import re
 import socket
 import ssl
+import threading
 import time
 from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import closing, contextmanager
 from typing import Any
 
 import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import AuthorizationError, KafkaError, SaslAuthenticationFailedError
+from kafka.errors import KafkaError, RetriableError, SaslAuthenticationFailedError
 from kafka.partitioner import murmur2
 
 from wim.model.errors import WimError
@@ -43,10 +47,23 @@ def aiokafka_options(settings: Settings) -> dict[str, Any]:
 
 def kafka_python_options(settings: Settings) -> dict[str, Any]:
     """The same for any kafka-python client."""
-    return aiokafka_options(settings) | {
-        "bootstrap_timeout_ms": CONNECT_SECONDS * 1000,
-        "reconnect_backoff_max_ms": 1000,
-    }
+    return aiokafka_options(settings) | {"reconnect_backoff_max_ms": 1000}
+
+
+def check_broker(settings: Settings) -> None:
+    """Connects and logs in, or says why it cannot: the clients themselves retry and then keep the cause."""
+    options = aiokafka_options(settings)
+    del options["bootstrap_servers"]
+    outcome: Future[None] = Future()
+
+    def greet() -> None:
+        try:
+            outcome.set_result(asyncio.run(_greet(settings, options)))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=greet, daemon=True).start()  # the caller's thread may already run a loop
+    outcome.result()
 
 
 @contextmanager
@@ -54,8 +71,10 @@ def explained(settings: Settings) -> Iterator[None]:
     """Turns kafka-python's errors into a `WimError`, which is `BrokerUnreachable` if waiting may help."""
     try:
         yield
+    except RetriableError as error:
+        raise BrokerUnreachable(f"cannot reach the broker at {settings.broker}: {error}") from None
     except KafkaError as error:
-        raise _explain(settings, error) from None
+        raise WimError(f"the broker at {settings.broker} refused: {error}") from None
 
 
 def partition_of(key: bytes, partitions: int) -> int:
@@ -125,10 +144,11 @@ class Publisher:
 
 
 def read_topic(settings: Settings, topic: str) -> Iterator[Any]:
-    """Each message (`key`, `value`, `headers`, `partition`, `offset`, `timestamp`) from the start to the present end.
+    """Each of kafka-python's `ConsumerRecord`s from the start of the topic to its present end.
 
     A topic that does not exist has none. In a compacted topic, a key's last message is its state.
     """
+    check_broker(settings)
     options = kafka_python_options(settings) | {
         "allow_auto_create_topics": False,
         "auto_offset_reset": "earliest",
@@ -156,7 +176,9 @@ def read_topic(settings: Settings, topic: str) -> Iterator[Any]:
 def _addresses(settings: Settings) -> list[tuple[str, int]]:
     addresses = []
     for address in settings.broker.split(","):
-        match = re.fullmatch(r"(?:\[([0-9a-fA-F:]+)\]|([\w.-]+))(?::([0-9]{1,5}))?", address.strip())
+        match = re.fullmatch(
+            r"(?:\[([0-9a-fA-F:]+)\]|((?:[\w-]{1,63}\.)*[\w-]{1,63}\.?))(?::([0-9]{1,5}))?", address.strip()
+        )
         if not match or not 0 < (port := int(match[3] or 9092)) < 65_536:
             raise WimError("the broker must be HOST:PORT, or several with commas between")
         addresses.append((match[1] or match[2], port))
@@ -164,30 +186,69 @@ def _addresses(settings: Settings) -> list[tuple[str, int]]:
 
 
 def _tls(settings: Settings) -> ssl.SSLContext:
-    kafka, key = settings.kafka, "ca_file"
+    kafka = settings.kafka
+    names = {"ca_file": kafka.ca_file, "cert_file": kafka.cert_file, "key_file": kafka.key_file}
+    paths = {key: settings.path(name) for key, name in names.items() if name}
+    for key, path in paths.items():
+        try:
+            path.open("rb").close()
+        except OSError as error:
+            raise WimError(f"kafka.{key}: {path}: {error.strerror}") from None
     try:
-        context = ssl.create_default_context(cafile=settings.path(kafka.ca_file) if kafka.ca_file else None)
-        if kafka.cert_file:
-            key = "cert_file"
-            context.load_cert_chain(
-                settings.path(kafka.cert_file),
-                settings.path(kafka.key_file) if kafka.key_file else None,
-                # Without a password OpenSSL would ask for one on the terminal.
-                kafka.key_password.read(settings, "kafka.key_password") if kafka.key_password else "",
-            )
-    except OSError as error:
-        raise WimError(f"kafka.{key}: {getattr(kafka, key)}: {error.strerror}") from None
+        context = ssl.create_default_context(cafile=paths.get("ca_file"))
+    except ssl.SSLError:
+        raise WimError(f"kafka.ca_file: {kafka.ca_file} holds no PEM certificate") from None
+    if kafka.cert_file:
+        # Given no password at all, OpenSSL would ask for one on the terminal.
+        password = kafka.key_password.read(settings, "kafka.key_password") if kafka.key_password else ""
+        try:
+            context.load_cert_chain(paths["cert_file"], paths.get("key_file"), password)
+        except ssl.SSLError:
+            cause = "needs a PEM certificate, its own key, and key_password if the key is encrypted"
+            raise WimError(f"kafka.cert_file: {kafka.cert_file}: {cause}") from None
     return context
 
 
-def _explain(settings: Settings, error: Exception) -> WimError:
-    broker = f"the broker at {settings.broker}"
-    if isinstance(error, SaslAuthenticationFailedError):
-        return WimError(f"{broker} refused the password of {settings.kafka.username}")
-    if isinstance(error, AuthorizationError) or not getattr(error, "retriable", False):
-        return WimError(f"{broker} refused: {error}")
-    try:
-        socket.create_connection(_addresses(settings)[0], timeout=2).close()
-    except OSError as cause:
-        return BrokerUnreachable(f"cannot reach {broker}: {cause.strerror or cause}")
-    return BrokerUnreachable(f"cannot reach {broker}: {error}")
+async def _greet(settings: Settings, options: dict[str, Any]) -> None:
+    from aiokafka import errors
+    from aiokafka.conn import create_conn
+    from aiokafka.protocol.metadata import MetadataRequest
+
+    kafka, broker = settings.kafka, f"the broker at {settings.broker}"
+    deadline = time.monotonic() + CONNECT_SECONDS
+    while True:
+        for host, port in _addresses(settings):
+            try:
+                connection = await create_conn(host, port, request_timeout_ms=10_000, **options)
+                try:
+                    await connection.send(MetadataRequest([]))
+                    return
+                finally:
+                    connection.close()
+            except ssl.SSLCertVerificationError as error:
+                raise WimError(
+                    f"the certificate of {broker} is not trusted: {error.verify_message}; see kafka.ca_file"
+                ) from None
+            except errors.for_code(SaslAuthenticationFailedError.errno):
+                raise WimError(f"{broker} refused the user {kafka.username} or its password") from None
+            except (errors.UnsupportedSaslMechanismError, errors.IllegalSaslStateError):
+                raise WimError(f"{broker} does not offer {kafka.sasl}; see kafka.sasl") from None
+            except (OSError, errors.KafkaError) as error:
+                cause = _cause(error.__cause__ or error)
+        if time.monotonic() > deadline:
+            raise BrokerUnreachable(f"cannot reach {broker}: {cause}")
+        await asyncio.sleep(0.25)
+
+
+def _cause(error: BaseException) -> str:
+    if isinstance(error, TimeoutError):
+        return "no answer"
+    if isinstance(error, socket.gaierror):
+        return "no such host"
+    if isinstance(error, ssl.SSLError) and "CERTIFICATE" in (error.reason or ""):
+        return "it wants a client certificate that it trusts; see kafka.cert_file"
+    if isinstance(error, OSError) and not isinstance(
+        error, ssl.SSLError | ConnectionResetError | BrokenPipeError
+    ):
+        return os.strerror(error.errno).lower() if error.errno else "connection failed"
+    return "it hung up, as Kafka does when kafka.tls, kafka.cert_file or kafka.sasl is not what it expects"

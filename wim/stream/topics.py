@@ -1,18 +1,27 @@
 """The topics: their names, how long each keeps what, and their creation."""
 
-from contextlib import closing
+import logging
+from contextlib import closing, suppress
 
 from kafka import KafkaAdminClient
-from kafka.errors import TopicAlreadyExistsError, for_code
+from kafka.admin import ConfigResource, ConfigResourceType
+from kafka.errors import KafkaError, TopicAlreadyExistsError, for_code
 
 from wim.model.errors import WimError
 from wim.model.settings import Settings
-from wim.stream.client import PATIENCE_SECONDS, explained, kafka_python_options
+from wim.stream.client import PATIENCE_SECONDS, check_broker, explained, kafka_python_options
+
+log = logging.getLogger(__name__)
 
 HOUR_MS = 3_600_000
 DAY_MS = 24 * HOUR_MS
 # Kafka never compacts the segment that it is writing, so short ones keep a read from the start short.
-COMPACTED = {"cleanup.policy": "compact", "segment.ms": str(HOUR_MS), "segment.bytes": str(16 * 2**20)}
+COMPACTED = {
+    "cleanup.policy": "compact",
+    "segment.ms": str(HOUR_MS),
+    "segment.bytes": str(16 * 2**20),
+    "max.message.bytes": "1048588",  # Kafka's own default: state must fit even where a broker has lowered it
+}
 
 
 class Topics:
@@ -29,7 +38,7 @@ class Topics:
 
 
 def ensure_topics(settings: Settings) -> Topics:
-    """Creates the topics that are missing, and returns once all can be used. Processes may race to call it."""
+    """Creates the missing topics, and returns once all can be used. Processes may race to call it."""
     topics = Topics(settings)
     history = {"retention.ms": str(settings.retention_days * DAY_MS)}
     configs = {
@@ -48,7 +57,8 @@ def ensure_topics(settings: Settings) -> Topics:
 
 
 def create_topics(settings: Settings, configs: dict[str, dict[str, str]], partitions: int = 0) -> None:
-    """Creates each missing topic with its Kafka configuration, and `partitions` or else the settings' number."""
+    """Creates each missing topic with its Kafka configuration. `partitions` overrides the settings."""
+    check_broker(settings)
     with explained(settings), closing(KafkaAdminClient(**kafka_python_options(settings))) as admin:
         if missing := configs.keys() - set(admin.list_topics()):
             replicas = min(settings.replication, len(admin.describe_cluster()["brokers"]))
@@ -61,3 +71,16 @@ def create_topics(settings: Settings, configs: dict[str, dict[str, str]], partit
                     cause = result["error_message"] or for_code(result["error_code"]).__name__
                     raise WimError(f"cannot create the topic {result['name']}: {cause}")
         admin.wait_for_topics(list(configs), timeout_ms=PATIENCE_SECONDS * 1000)
+        with suppress(KafkaError):  # the user may not be allowed to look
+            _warn_of_defaults(admin, {name: configs[name] for name in configs.keys() - missing})
+
+
+def _warn_of_defaults(admin: KafkaAdminClient, configs: dict[str, dict[str, str]]) -> None:
+    """A topic that some client made by using it keeps seven days. Changing it is left to the operator."""
+    resources = [ConfigResource(ConfigResourceType.TOPIC, name) for name in configs]
+    found = admin.describe_configs(resources, config_filter="all")["topic"] if resources else {}
+    for name, config in found.items():
+        keys = [key for key in ("cleanup.policy", "retention.ms") if key in configs[name] and key in config]
+        if keys and all(config[key]["config_source"] != "DYNAMIC_TOPIC_CONFIG" for key in keys):
+            wanted = " and ".join(f"{key}={configs[name][key]}" for key in keys)
+            log.warning("%s already exists with the broker's default retention; set %s on it", name, wanted)

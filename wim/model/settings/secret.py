@@ -23,12 +23,17 @@ class Secret(Section, frozen=True):
         if bool(self.env) == bool(self.file):
             raise ValueError('a secret is { env = "NAME" } or { file = "path" }')
 
+    @property
+    def name(self) -> str:
+        """What may be shown in its place."""
+        return self.env or self.file or ""
+
     def read(self, settings: "Settings", key: str) -> str:
         """The secret, less the blanks around it. `key` is its place in the settings, for errors."""
         if self.env:
             source, text = f"the environment variable {self.env}", os.environ.get(self.env, "")
         else:
-            path = settings.path(self.file or "")
+            path = settings.path(self.name)
             try:
                 with path.open("rb") as file:
                     source, text = str(path), decode_text(file.read(MAX_BYTES + 1))
