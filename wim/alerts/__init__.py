@@ -1,0 +1,1 @@
+"""Push alerts: which crew hears of which truck, once, and over what."""

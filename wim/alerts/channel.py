@@ -1,0 +1,54 @@
+"""One way to reach a crew. Its Apprise URL is a secret, and goes no further than this file."""
+
+import logging
+import re
+from urllib.parse import unquote
+
+from wim.alerts.message import Message
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.model.settings.secret import Secret
+from wim.model.toml import nearest
+from wim.rules.case import RULES
+
+# Apprise's own log quotes parts of URLs. What matters of it comes back with each result.
+logging.getLogger("apprise").propagate = False
+
+
+class Channel:
+    def __init__(self, settings: Settings, crew: str, secret: Secret) -> None:
+        import apprise
+
+        self.crew, self.name = crew, secret.name
+        self._url = secret.read(settings, f"crews.{crew}.channels")
+        # Under a time limit Apprise would send from one shared pool, which hung channels could fill.
+        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(service_timeout=0))
+        if not self._apprise.add(self._url) or len(self._apprise) != 1:
+            raise WimError(f"crews.{crew}.channels: {self.name} must hold one URL that Apprise knows")
+
+    def send(self, message: Message) -> str | None:
+        """Blocks, and returns the cause if the message was not taken."""
+        result = self._apprise.notify(message.body, message.title, body_format="text")
+        if result:
+            return None
+        cause = " ".join(" ".join(entry.message for entry in result.logs()).split()) or "no cause given"
+        parts = re.findall(r"[\w.%+-]{3,}", f"{self._url} {unquote(self._url)}")[1:]
+        for part in sorted(set(parts) - {self._url.partition(":")[0]}, key=len, reverse=True):
+            cause = re.sub(re.escape(part), "***", cause, flags=re.IGNORECASE)
+        return cause[:300]
+
+
+def channels_of(settings: Settings, crew: str) -> list[Channel]:
+    if crew not in settings.crews:
+        advice = nearest(crew, settings.crews) if settings.crews else "add [crews.NAME] to the settings"
+        raise WimError(f"there is no crew {crew!r}; {advice}")
+    for rule in settings.crews[crew].rules:
+        if rule not in RULES:
+            raise WimError(f"crews.{crew}.rules: there is no rule {rule!r}; {nearest(rule, RULES)}")
+    return [Channel(settings, crew, secret) for secret in settings.crews[crew].channels]
+
+
+def prove(settings: Settings, crew: str) -> dict[str, str | None]:
+    """Sends a test over each of a crew's channels, and returns the cause of each one's failure, if any."""
+    message = Message("Test alert", f"This is a test for crew {crew}. No truck.\n{settings.web.public_url}/")
+    return {channel.name: channel.send(message) for channel in channels_of(settings, crew)}

@@ -1,0 +1,79 @@
+"""Whether a crew wants to hear of a truck, and the words that it gets."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+from urllib.parse import quote
+
+from wim.model.screening import Screening
+from wim.model.settings import Settings
+from wim.model.settings.crew import Crew
+
+# Chat services read these as mentions and markup even in a title, which Apprise does not escape.
+_LOOKALIKES = str.maketrans("@<>", "\N{FULLWIDTH COMMERCIAL AT}\u2039\u203a")
+
+
+class Message(NamedTuple):
+    title: str
+    body: str
+
+
+def wants(crew: Crew, truck: Screening, settings: Settings) -> bool:
+    record = truck.record
+    if truck.verdict != "violation" or truck.muted:
+        return False
+    sure = truck.alert if crew.alert_confidence is None else (truck.confidence or 0) >= crew.alert_confidence
+    broken = {finding.rule for finding in truck.findings if finding.reading == truck.reading}
+    return (
+        sure
+        and (not crew.stations or record.station in crew.stations)
+        and (not crew.rules or not broken.isdisjoint(crew.rules))
+        # A station that gives no direction usually watches only one.
+        and (
+            not (crew.directions and record.direction)
+            or str(record.direction).casefold() in map(str.casefold, crew.directions)
+        )
+        and crew.on_duty(record.time.astimezone(settings.station(record.station).zone))
+    )
+
+
+def describe(trucks: Sequence[Screening], crew: Crew, settings: Settings) -> Message:
+    """One truck in full, or several as a summary."""
+    if len(trucks) == 1:
+        return _one(trucks[0], crew, settings)
+    stations = Counter(_station(truck, settings) for truck in trucks)
+    counts = [f"{count:,} at {name}" for name, count in stations.most_common(3)]
+    if elsewhere := len(trucks) - sum(count for _, count in stations.most_common(3)):
+        counts.append(f"{elsewhere:,} elsewhere")
+    heaviest = max(truck.gross_lb for truck in trucks)
+    return Message(
+        f"{len(trucks):,} more violations",
+        f"{', '.join(counts)}. Heaviest {heaviest:,} lb.\n{settings.web.public_url}/",
+    )
+
+
+def _one(truck: Screening, crew: Crew, settings: Settings) -> Message:
+    record = truck.record
+    kind = f"class {truck.fhwa_class}" if truck.fhwa_class else f"{len(record.weights_lb)} axles"
+    where = [
+        f"{record.time.astimezone(settings.station(record.station).zone):%H:%M:%S}",
+        record.direction,
+        record.lane is not None and f"lane {record.lane}",
+        record.speed_mph and f"{record.speed_mph:.0f} mph",
+        crew.include_plate and record.plate and f"plate {record.plate}",
+    ]
+    link = f"{settings.web.public_url}/trucks/{quote(truck.id, safe='')}"
+    return Message(
+        f"{_station(truck, settings)}: {kind}, {truck.gross_lb:,} lb",
+        f"{_text(truck.summary, 160)}\n{', '.join(_text(str(part), 24) for part in where if part)}\n{link}",
+    )
+
+
+def _station(truck: Screening, settings: Settings) -> str:
+    return _text(settings.station(truck.record.station).name or truck.record.station, 40)
+
+
+def _text(text: str, width: int) -> str:
+    """Someone else's words, on one short line."""
+    line = "".join(char if char.isprintable() else " " for char in text).translate(_LOOKALIKES)
+    return line if len(line) <= width else line[: width - 3] + "..."
