@@ -28,7 +28,7 @@ class Rulebook:
         listed = {f"stations.{name}": station for name, station in settings.stations.items()}
         for key, station in ({"defaults": settings.defaults} | listed).items():
             if station.rules not in self._packs:
-                self._packs[station.rules] = load_pack(station.rules, settings.path("."))
+                self._packs[station.rules] = _load(station.rules, settings, key)
             counties = self.pack(station).counties
             if (
                 station.county
@@ -64,6 +64,13 @@ class Rulebook:
                 is_open[READINGS.index(reading.name), case.vehicles.rows] = reading.open[:, 0]
                 found += find(case, papers, reading)
         return is_open, join(found)
+
+
+def _load(rules: str, settings: Settings, key: str) -> Pack:
+    try:
+        return load_pack(rules, settings.path("."))
+    except WimError as error:
+        raise WimError(f"{settings.file}: {key}.rules: {error}" if settings.file else str(error)) from None
 
 
 def open_readings(pack: Pack, case: Case, papers: Papers) -> list[Reading]:

@@ -4,10 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
+import msgspec
 import numpy as np
 
 from wim.model.record import Record
 from wim.model.settings import Settings
+from wim.model.settings.station import Station
 from wim.rules.book import Rulebook, open_readings
 from wim.rules.case import Case, Kind, Reading
 from wim.rules.common import Papers
@@ -70,14 +72,15 @@ class Maximum:
     deciding: list[Bound]  # what a pound more would break; empty if the reading would close instead
 
 
-def heaviest(spacings_ft: list[float], settings: Settings, station: str, time: datetime) -> list[Maximum]:
+def heaviest(spacings_ft: list[float], settings: Settings, station: Station, time: datetime) -> list[Maximum]:
     """For each reading: the greatest gross weight on these axles, however the load is spread."""
+    settings = msgspec.structs.replace(settings, defaults=station, stations={})
     rulebook, table, axles = Rulebook(settings), ClassTable.of(settings), len(spacings_ft) + 1
 
     def deciding(gross: int) -> dict[str, list[Bound]]:
         """Some limits depend on the gross weight, so each trial weight has its own."""
         weights: list[int | float] = [(max(gross, _TRUCK_LB) + axle) // axles for axle in range(axles)]
-        batch = Batch([Record(station, time, weights, spacings_ft)], settings, time.timestamp())
+        batch = Batch([Record("any", time, weights, spacings_ft)], settings, time.timestamp())
         return {
             reading.name: _tightest(list(_bounds(reading)), axles)
             for pack, case in rulebook.cases(batch, observe(batch, table))

@@ -89,8 +89,12 @@ def _parent(header: _Header, path: Path, depth: int) -> Pack:
 
 def _entries(provision: str, tables: object, path: Path, built_in: bool) -> list[Entry]:
     found: dict[date, dict[str, Any]] = {}
-    listed = convert([tables] if isinstance(tables, dict) else tables, list[dict[str, Any]], path, provision)
+    listed = tables if isinstance(tables, list) else [tables]
     for keys in listed:
+        if not isinstance(keys, dict):
+            raise WimError(
+                f"{path}: {provision}: write it as [[{provision}]], with its keys on the lines below"
+            )
         for needed in ("citation",) if built_in else ("from", "citation"):
             if needed not in keys:
                 spelled = f" (found {', '.join(keys)})" if keys else ""

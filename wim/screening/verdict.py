@@ -45,6 +45,14 @@ class Judged:
         governing: Array = self.violation[row] & (self.findings.reading == self.reading[row])
         return governing
 
+    @property
+    def excess_lb(self) -> Array:
+        """A violation's greatest excess over a maximum weight, under its governing reading."""
+        over = self.findings.take(self.governing & (self.findings.kind <= Kind.THRESHOLD))
+        excess = np.zeros(len(self.verdict), np.int64)
+        np.maximum.at(excess, over.row, over.excess.astype(np.int64))
+        return excess
+
 
 def judge(batch: Batch, seen: Seen, is_open: Array, findings: Findings) -> Judged:
     sure = _confidence(batch, findings)

@@ -1,6 +1,7 @@
 """Records as columns. Every array is indexed by row, one row a record, and made when first asked for."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cache, cached_property
 from itertools import chain
 from operator import attrgetter
@@ -46,6 +47,13 @@ class Batch:
         rows = np.flatnonzero(keep).tolist()
         places = [self.places[row] for row in rows] if self.places else ()
         return Batch([self.records[row] for row in rows], self.settings, self.arrived[rows], places)
+
+    def under(self, settings: Settings) -> "Batch":
+        """The same rows for settings that differ only in their rule packs, without making the arrays again."""
+        other = copy(self)
+        other.settings, other._by_station = settings, {}
+        other.stations = [settings.station(name) for name in self.station_ids]
+        return other
 
     def by_station(self, value: Callable[[Station], Any]) -> Array:
         """[station]: a value of each station's settings, worked out once for each function."""
@@ -158,9 +166,9 @@ class Batch:
             for row, weights, spacings in zip(
                 v.rows.tolist(), v.weights.tolist(), (v.gaps / 100).tolist(), strict=True
             ):
-                copies[row] = copy = replace(self.records[row], weights_lb=weights, spacings_ft=spacings)
-                if not copy.time.tzinfo:
-                    copy.time = copy.time.replace(tzinfo=self.settings.station(copy.station).zone)
+                copies[row] = record = replace(self.records[row], weights_lb=weights, spacings_ft=spacings)
+                if not record.time.tzinfo:
+                    record.time = record.time.replace(tzinfo=self.settings.station(record.station).zone)
         return [copies[row] for row in rows.tolist()]
 
     @cached_property

@@ -1,0 +1,51 @@
+from datetime import datetime
+
+import click
+
+from wim.cli.options import with_settings
+from wim.model.record import MAX_AXLES
+from wim.model.settings import Settings
+
+
+def _spacings(_context: click.Context, _option: click.Parameter, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        feet = [float(gap) for gap in text.split(",")]
+    except ValueError:
+        raise click.BadParameter("give the feet between axles, front first, such as 12.5,4.3,4.4") from None
+    if len(feet) >= MAX_AXLES:
+        raise click.BadParameter(f"a vehicle has at most {MAX_AXLES} axles")
+    return feet
+
+
+@click.command("rules")
+@click.argument("pack", required=False)
+@click.option("--rules", "named", metavar="PACK", help="The same as PACK.")
+@click.option("--date", type=click.DateTime(["%Y-%m-%d"]), help="The law on this day (default: today).")
+@click.option("--table", is_flag=True, help="Print the weight table, in FHWA's layout.")
+@click.option(
+    "--spacings", callback=_spacings, metavar="FT,FT,...", help="The most that this truck may weigh."
+)
+@click.option("--station", metavar="ID", help="Use this station's pack and road.")
+@with_settings()
+def command(
+    settings: Settings,
+    pack: str | None,
+    named: str | None,
+    date: datetime | None,
+    table: bool,
+    spacings: list[float] | None,
+    station: str | None,
+) -> None:
+    """List the rule packs, or show the limits of one: a name, or the path of your own."""
+    from wim.reports.packs import Question, list_packs
+
+    pack = pack or named
+    if not (pack or date or table or spacings or station):
+        click.echo(list_packs())
+        return
+    question = Question(settings.with_rules(pack) if pack else settings, station, date and date.date())
+    answers = [question.heaviest(spacings)] if spacings else []
+    answers += [question.weight_table()] if table else []
+    click.echo("\n\n".join([question.heading(), *(answers or [question.provisions()])]))

@@ -1,0 +1,155 @@
+"""A pack's limits in words and tables: `wim rules`."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, time
+from typing import Any
+
+import msgspec
+import numpy as np
+from msgspec.structs import replace
+
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.model.toml import nearest
+from wim.reports.terminal import plain, table
+from wim.rules.book import Rulebook
+from wim.rules.federal import formula_lb
+from wim.rules.maximum import Bound, Maximum, heaviest
+from wim.rules.pack import load_pack, pack_names
+
+_AS = {
+    "general": "",
+    "dump_service": " if registered for dump service",
+    "federal": " under the federal limits",
+    "axle_loading": " under Michigan's axle loading",
+}
+_TABLE_AXLES = range(2, 10)
+_TABLE_FEET = range(4, 61)
+
+
+def list_packs() -> str:
+    rows = [
+        (pack.name, "not law" if pack.study else "law", pack.title) for pack in map(load_pack, pack_names())
+    ]
+    return table(("Pack", "Standing", "What it is"), rows) + "\n\n`wim rules PACK` shows a pack's limits."
+
+
+class Question:
+    """The law at one station, or at one with the default settings, on one day."""
+
+    def __init__(self, settings: Settings, station_id: str | None, day: date | None) -> None:
+        if station_id and station_id not in settings.stations:
+            advice = nearest(station_id, settings.stations) if settings.stations else "they list none"
+            raise WimError(f"station {station_id} is not in the settings; {advice}")
+        self.settings = settings
+        self.station = settings.station(station_id or "")
+        self.day = day or datetime.now(self.station.zone).date()
+        self.pack = Rulebook(settings).pack(self.station)
+        self.law = self.pack.on(self.day)
+
+    def heading(self) -> str:
+        standing = " (a study, not law)" if self.pack.study else ""
+        return plain(f"{self.pack.name} on {self.day}: {self.pack.title}{standing}")
+
+    def provisions(self) -> str:
+        """In the words of a pack file, so that any key can be copied into one."""
+        blocks = []
+        for name, keys in msgspec.to_builtins(self.law).items():
+            if keys:
+                start, citation = keys.pop("from"), keys.pop("citation")
+                lines = [*_key_lines(keys)] if keys.pop("applies", True) else ["does not apply"]
+                when = " (only where a station sets it)" if name == "lift_axle_share" else ""
+                title = plain(f"{name}{when}: {citation}{f', from {start}' if start else ''}")
+                blocks.append("\n    ".join([title, *lines]))
+        return "\n".join(blocks)
+
+    def weight_table(self) -> str:
+        law = self.law
+        shortest = law.tandem_axle.max_in / 12
+
+        def cell(feet: float, axles: int) -> int | None:
+            """Like FHWA's, blank where the axles would be under 4 ft apart, or could not carry so much."""
+            if feet < 4 * (axles - 1):
+                return None
+            if feet * 12 <= law.tandem_axle.max_in:
+                return law.single_axle.lb if feet * 12 <= law.single_axle.max_in else law.tandem_axle.lb
+            if not law.bridge_formula:
+                return None
+            pounds = int(formula_lb(law.bridge_formula, np.array(round(feet * 100)), np.array(axles)))
+            return (
+                pounds if pounds <= axles * max(law.single_axle.lb, law.single_axle.light_lb or 0) else None
+            )
+
+        lengths: list[tuple[float, str]] = [(feet, str(feet)) for feet in _TABLE_FEET]
+        lengths.append((shortest + 0.01, f"over {shortest:g}"))
+        rows = [(label, *(cell(feet, axles) for axles in _TABLE_AXLES)) for feet, label in sorted(lengths)]
+        header = ("L, ft", *(f"{axles} axles" for axles in _TABLE_AXLES))
+        title = "The most, in pounds, on consecutive axles whose outer two are L apart"
+        return "\n".join(
+            [title, table(header, [row for row in rows if any(row[1:])]), "", *self._table_notes()]
+        )
+
+    def _table_notes(self) -> Iterator[str]:
+        law = self.law
+        if not law.bridge_formula:
+            yield "This pack has no formula."
+        elif law.two_tandems:
+            yield f"Two tandems that span {law.two_tandems.min_ft:g} ft or more may carry {law.two_tandems.lb:,}."
+        for name, group in (("tridem", law.tridem_axle), ("quad", law.quad_axle)):
+            if group:
+                yield f"A {name} (gaps up to {group.max_gap_ft:g} ft) may carry {group.lb:,} in place of the formula."
+        if law.axle_loading:
+            yield "This is for special designated roads only. Elsewhere each axle has its own limit: see --spacings."
+        yield "Single axle and gross limits apply as well."
+
+    def heaviest(self, spacings_ft: list[float]) -> str:
+        quality = self.station.quality
+        for gap in spacings_ft:
+            if not quality.min_spacing_ft <= gap <= quality.max_spacing_ft:
+                usual = f"{quality.min_spacing_ft:g} to {quality.max_spacing_ft:g} ft"
+                raise WimError(f"--spacings: {gap:g} is not a distance between axles, which is {usual}")
+        # The officer can see the registration, so the answer covers every class that may have one.
+        station = replace(self.station, presume_dump_service=(5, 6, 7), calibration=(), out_of_service=())
+        noon = datetime.combine(self.day, time(12), station.zone)
+        answers = [
+            line for most in heaviest(spacings_ft, self.settings, station, noon) for line in _answer(most)
+        ]
+        answers.append(
+            "Each axle and run must also keep to its own limit. Tolerances and permits are left out."
+        )
+        return "\n".join([f"{len(spacings_ft) + 1} axles in {sum(spacings_ft):.2f} ft", *answers])
+
+
+def _key_lines(keys: dict[str, Any]) -> Iterator[str]:
+    unused = ("scale", "length", "per_axle", "constant") if keys.get("lines") else ()
+    for key, value in keys.items():
+        if value not in (None, (), {}) and key not in unused:
+            yield plain(f"{key} = {_toml(value)}")
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, tuple):
+        return "[" + ", ".join(map(_toml, value)) + "]"
+    return msgspec.json.encode(value).decode().removesuffix(".0")
+
+
+def _answer(most: Maximum) -> Iterator[str]:
+    if most.deciding and most.deciding[0].rule == "axle_count":
+        bound = most.deciding[0]
+        yield plain(
+            f"Not legal at any weight{_AS[most.reading]}: {bound.limit} axles allowed ({bound.citation})"
+        )
+        return
+    yield f"At most {most.gross_lb:,} lb{_AS[most.reading]}, decided by:"
+    if not most.deciding:
+        yield "    the weight up to which those limits may be used"
+    elif (total := sum(bound.limit for bound in most.deciding)) < most.gross_lb:
+        yield f"    the lower limits of any heavier truck, which come to {total:,} lb:"
+    yield from map(_bound, most.deciding)
+
+
+def _bound(bound: Bound) -> str:
+    axles = f"axle {bound.first}" if bound.first == bound.last else f"axles {bound.first}-{bound.last}"
+    return plain(f"    {axles}: {bound.limit:,} lb, {bound.rule.replace('_', ' ')} ({bound.citation})")
