@@ -1,13 +1,11 @@
 """Sums each lane's vehicles into blocks of a fixed size, so that the size of a batch changes nothing."""
 
 from datetime import date
-from itertools import chain
 
 import numpy as np
-from msgspec.structs import astuple
 
 from wim.health.judge import BLOCK, judge
-from wim.model.health import NEVER, Block, Lane, StationHealth, lane_name
+from wim.model.health import NEVER, PACKED, Block, Lane, StationHealth, lane_name
 from wim.screening import Screened
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
@@ -19,7 +17,7 @@ STEP_BACK_SECONDS = 2 * 3600  # more than the hour that repeats in autumn
 RESET_DATES = (date(1980, 1, 1), date(1990, 1, 1), date(2000, 1, 1), date(2001, 1, 1))
 NUMBER_STEP = 50  # other lanes may draw on the same vehicle counter
 
-_FIELDS = Block.__struct_fields__
+_FIELDS = Block._fields
 _SUMS = slice(_FIELDS.index("earliest"))
 _LEAST = slice(_FIELDS.index("earliest"), _FIELDS.index("latest"))
 _MOST = slice(_FIELDS.index("latest"), _FIELDS.index("gap_end"))
@@ -34,78 +32,84 @@ def watch(states: dict[str, StationHealth], screened: Screened) -> set[str]:
     lanes, station_of, lane_of = _lanes(states, batch)
 
     # [field, entry]: each lane's unfinished block, followed by each of its vehicles as a block of one.
-    owner = np.concatenate([np.arange(len(lanes)), lane_of])
-    order = np.argsort(owner.astype(np.min_scalar_type(len(lanes))), kind="stable")
-    unfinished = np.fromiter(chain.from_iterable([astuple(lane.block) for lane in lanes]), np.int64)
-    table = np.hstack([unfinished.reshape(len(lanes), -1).T, _singly(screened)]).take(order, axis=1)
+    owner = np.concatenate([np.arange(len(lanes)), lane_of]).astype(np.min_scalar_type(len(lanes)))
+    order = np.argsort(owner, kind="stable")
     owner, row = owner[order], order - len(lanes)
-    _compare_neighbours(dict(zip(_FIELDS, table, strict=True)), row, owner, lanes, batch)
+    unfinished = row < 0
+    table = np.zeros((len(_FIELDS), len(row)), np.int64)
+    stored = np.frombuffer(b"".join([lane.unfinished for lane in lanes]), "<i8")
+    table[:, unfinished] = stored.reshape(len(lanes), -1).T
+    of = dict(zip(_FIELDS, table, strict=True))
+    _fill(of, _inverse(order)[len(lanes) :], screened)
+    _compare_neighbours(of, row, owner, lanes, batch)
 
-    passed = np.cumsum(table[0])
-    passed -= (passed - table[0])[row < 0][owner]
+    passed = np.cumsum(of["vehicles"])
+    passed -= (passed - of["vehicles"])[unfinished][owner]
     # A full block is judged only once another vehicle follows, so the unfinished one is never empty.
-    starts = np.flatnonzero((row < 0) | ((passed % BLOCK == 1) & (passed > 1)))
+    starts = np.flatnonzero(unfinished | ((passed % BLOCK == 1) & (passed > 1)))
     ends = np.append(starts[1:], len(row)) - 1
-    blocks = map(Block, *_add_up(table, starts, ends).tolist())
-    for block, index, last, follows in zip(
-        blocks, owner[starts].tolist(), row[ends].tolist(), (row[starts] >= 0).tolist(), strict=True
-    ):
-        lane = lanes[index]
-        if follows:
-            judge(lane, batch.stations[station_of[index]])
-        lane.block, lane.last_id = block, batch.records[last].id
+    blocks = _add_up(table, starts, ends).T
+    finished = np.append(~unfinished[starts[1:]], False)
+    for index, block in zip(owner[starts[finished]].tolist(), blocks[finished].tolist(), strict=True):
+        judge(lanes[index], Block._make(block), batch.stations[station_of[index]])
+    packed = np.frombuffer(blocks[~finished].astype("<i8").tobytes(), f"V{PACKED.size}").tolist()
+    for lane, block, last in zip(lanes, packed, row[ends[~finished]].tolist(), strict=True):
+        lane.unfinished, lane.last_id = block, batch.records[last].id
     return set(batch.station_ids)
 
 
+def _inverse(order: Array) -> Array:
+    places = np.empty_like(order)
+    places[order] = np.arange(len(order))
+    return places
+
+
 def _lanes(states: dict[str, StationHealth], batch: Batch) -> tuple[list[Lane], list[int], Array]:
-    """The batch's lanes, each one's station, and each row's lane."""
-    places = [(record.direction, record.lane) for record in batch.records]
-    names = {place: lane_name(*place) for place in dict.fromkeys(places)}
-    labels = list(dict.fromkeys(names.values()))
-    numbers = {name: number for number, name in enumerate(labels)}
-    label = np.fromiter(map({place: numbers[name] for place, name in names.items()}.get, places), np.int64)
-    _, first, lane_of = np.unique(label * len(batch.stations) + batch.station, True, True)
-    by_arrival = np.argsort(first)  # decides who is left out beyond MAX_LANES
+    """The batch's lanes in the order in which they appear, each one's station, and each row's lane."""
+    directions = [record.direction for record in batch.records]
+    codes = {direction: code if direction else -1 for code, direction in enumerate(set(directions))}
+    place = np.fromiter(map(codes.__getitem__, directions), np.int64, len(batch)) * 101 + batch.lane
+    _, first, lane_of = np.unique(place * len(batch.stations) + batch.station, True, True)
+    by_arrival = np.argsort(first)
     first = first[by_arrival]
+    examples = dict(zip(place[first].tolist(), first.tolist(), strict=True))
+    records = {code: batch.records[row] for code, row in examples.items()}
+    names = {code: lane_name(record.direction, record.lane) for code, record in records.items()}
 
     states.update({name: StationHealth(name) for name in batch.station_ids if name not in states})
     known = [states[name].lanes for name in batch.station_ids]
     lanes, station_of = [], batch.station[first].tolist()
-    for row, station, number in zip(first.tolist(), station_of, label[first].tolist(), strict=True):
-        if (lane := known[station].get(labels[number])) is None:
-            direction, lane_number = places[row]
-            lane = Lane(str(direction) if direction else None, lane_number)
+    for station, code in zip(station_of, place[first].tolist(), strict=True):
+        if (lane := known[station].get(names[code])) is None:
+            lane = Lane(str(records[code].direction or "") or None, records[code].lane)
             if len(known[station]) < MAX_LANES:
-                known[station][labels[number]] = lane
+                known[station][names[code]] = lane
         lanes.append(lane)
-    return lanes, station_of, np.argsort(by_arrival)[lane_of]
+    return lanes, station_of, _inverse(by_arrival)[lane_of]
 
 
-def _singly(screened: Screened) -> Array:
-    """[field, row]: what each vehicle alone adds to a block."""
+def _fill(of: dict[str, Array], entry: Array, screened: Screened) -> None:
+    """What each vehicle alone adds to a block. `entry` is each row's place in the table."""
     batch, seen = screened.batch, screened.seen
-    table = np.zeros((len(_FIELDS), len(batch)), np.int64)
-    of = dict(zip(_FIELDS, table, strict=True))
     dated = seen.flags & BIT["clock"] == 0
-    time = np.minimum(batch.seconds, batch.arrived)
-    of["vehicles"][:] = 1
-    of["unreliable"][:] = ~seen.reliable
-    of["unclassified"][:] = seen.reliable & (seen.fhwa_class == 0)
-    of["misdated"][:] = ~dated
-    of["earliest"][:] = np.where(dated, time, NEVER)
-    of["latest"][:] = of["last_time"][:] = np.where(dated, time, 0)
-    of["least_lag"][:] = of["most_lag"][:] = batch.arrived - batch.seconds
-    of["heard"][:] = batch.arrived
+    time = np.minimum(batch.seconds, batch.arrived).astype(np.int64)
+    of["vehicles"][entry] = 1
+    of["unreliable"][entry[~seen.reliable]] = 1
+    of["unclassified"][entry[seen.reliable & (seen.fhwa_class == 0)]] = 1
+    of["misdated"][entry[~dated]] = 1
+    of["earliest"][entry] = np.where(dated, time, NEVER)
+    of["latest"][entry] = of["last_time"][entry] = time * dated
+    of["least_lag"][entry] = of["most_lag"][entry] = (batch.arrived - batch.seconds).astype(np.int64)
+    of["heard"][entry] = batch.arrived
     for vehicles in batch.groups:
-        axles = np.hstack([vehicles.weights, vehicles.gaps])
-        of["last_axles"][vehicles.rows] = axles @ 1_000_003 ** np.arange(axles.shape[1]) % NEVER
+        mix = 1_000_003 ** np.arange(2 * vehicles.axles - 1)  # wraps around, as a hash may
+        of["last_axles"][entry[vehicles.rows]] = vehicles.weights @ mix[::2] + vehicles.gaps @ mix[1::2]
         if vehicles.axles == 5:
             nine = seen.fhwa_class[vehicles.rows] == 9
             semis = vehicles.where(nine & (vehicles.gaps[:, 1] < TANDEM_HUNDREDTHS))
-            of["semis"][semis.rows] = 1
-            of["steering_lb"][semis.rows] = semis.weights[:, 0]
-            of["tandem_hundredths"][semis.rows] = semis.gaps[:, 1]
-    return table
+            of["semis"][entry[semis.rows]] = 1
+            of["steering_lb"][entry[semis.rows]] = semis.weights[:, 0]
+            of["tandem_hundredths"][entry[semis.rows]] = semis.gaps[:, 1]
 
 
 def _compare_neighbours(

@@ -36,6 +36,6 @@ def _lane(parts: list[Lane]) -> Lane:
     return replace(
         leader,
         vehicles=sum(part.vehicles + part.block.vehicles for part in parts) - leader.block.vehicles,
-        block=replace(leader.block, latest=newest, heard=max(part.block.heard for part in parts)),
+        unfinished=leader.block._replace(latest=newest, heard=max(part.block.heard for part in parts)).pack(),
         episodes=sorted(past, key=lambda episode: episode.start)[-MAX_EPISODES:] + leader.episodes,
     )

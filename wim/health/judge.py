@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from wim.health import episodes, service, silence
 from wim.health.episodes import DAY
-from wim.model.health import Gauge, Kind, Lane, Sum
+from wim.model.health import Block, Gauge, Kind, Lane, Sum
 from wim.model.settings.station import Station
 
 BLOCK = 100
@@ -26,17 +26,16 @@ SEMIS = Sizes(50, 300, 3_000)
 VEHICLES = Sizes(200, 1_000, 10_000)
 
 
-def judge(lane: Lane, station: Station) -> None:
-    block = lane.block
+def judge(lane: Lane, block: Block, station: Station) -> None:
     lane.vehicles += block.vehicles
-    _judge_clock(lane, station)
+    _judge_clock(lane, block, station)
     if lane.episodes:
-        silence.forget_filled(lane)
+        silence.forget_filled(lane, block)
     if block.latest >= lane.reached:
         lane.latest = block.latest
     if not block.latest or block.earliest < lane.reached - DAY:
         return  # an archive says nothing of the sensors today
-    silence.judge_gap(lane, station)
+    silence.judge_gap(lane, block, station)
     lane.reached = max(lane.reached, block.earliest)
     if service.outages(station, lane.direction, lane.lane, block.earliest, block.latest):
         for episode in lane.episodes:
@@ -49,20 +48,19 @@ def judge(lane: Lane, station: Station) -> None:
         episodes.begin(lane, "repeats", block.earliest, block.repeats / block.vehicles)
     elif block.vehicles == BLOCK and block.repeats <= REPEATS // 5:
         episodes.end(lane, "repeats", block.earliest)
-    _follow_calibration(lane, station)
+    _follow_calibration(lane, block.earliest, station)
     limits = station.health
-    _judge_drift(lane, "steering_drift", block.steering_lb, limits.steering_percent / 100)
-    _judge_drift(lane, "tandem_drift", block.tandem_hundredths, limits.tandem_percent / 100)
-    _judge_share(lane, "unreliable", block.unreliable, limits.rise_percent / 100)
-    _judge_share(lane, "unclassified", block.unclassified, limits.rise_percent / 100)
+    _judge_drift(lane, block, "steering_drift", block.steering_lb, limits.steering_percent / 100)
+    _judge_drift(lane, block, "tandem_drift", block.tandem_hundredths, limits.tandem_percent / 100)
+    _judge_share(lane, block, "unreliable", block.unreliable, limits.rise_percent / 100)
+    _judge_share(lane, block, "unclassified", block.unclassified, limits.rise_percent / 100)
 
 
 def recent_mean(gauge: Gauge) -> float:
     return sum([step.total for step in gauge.recent]) / sum([step.count for step in gauge.recent])
 
 
-def _judge_clock(lane: Lane, station: Station) -> None:
-    block = lane.block
+def _judge_clock(lane: Lane, block: Block, station: Station) -> None:
     if block.jump_from and block.steps_back == 1:  # with more, the records are merely shuffled
         episodes.begin(lane, "clock", block.jump_from, block.jump_from - block.jump_to)
     # A wrong clock keeps its distance from the time of arrival. A backlog or an archive gains on it.
@@ -76,12 +74,12 @@ def _judge_clock(lane: Lane, station: Station) -> None:
         episodes.end(lane, "clock", block.last_time)
 
 
-def _follow_calibration(lane: Lane, station: Station) -> None:
+def _follow_calibration(lane: Lane, time: int, station: Station) -> None:
     """A new entry declares the lane right, so its baselines start anew.
 
     But a changed factor that answers a warning must bring the steering axles back to the old baseline.
     """
-    entry = service.calibration(station, lane.direction, lane.lane, lane.block.earliest)
+    entry = service.calibration(station, lane.direction, lane.lane, time)
     in_force = (entry.start.isoformat(), entry.factor) if entry else ("", 1.0)
     if in_force == lane.calibration:
         return
@@ -92,28 +90,28 @@ def _follow_calibration(lane: Lane, station: Station) -> None:
     lane.calibration = in_force
     for kind in restart:
         lane.gauges.pop(kind, None)
-        episodes.end(lane, kind, lane.block.earliest)
+        episodes.end(lane, kind, time)
 
 
-def _judge_drift(lane: Lane, kind: Kind, total: int, limit: float) -> None:
-    gauge = _step(lane, kind, lane.block.semis, total, SEMIS)
+def _judge_drift(lane: Lane, block: Block, kind: Kind, total: int, limit: float) -> None:
+    gauge = _step(lane, kind, block.semis, total, SEMIS)
     if gauge and gauge.baseline.count >= SEMIS.recent:
         mean, usual = recent_mean(gauge), gauge.baseline.mean
-        _decide(lane, kind, abs(mean - usual) / (limit * usual), mean, usual)
+        _decide(lane, kind, block.latest, abs(mean - usual) / (limit * usual), mean, usual)
 
 
-def _judge_share(lane: Lane, kind: Kind, total: int, rise: float) -> None:
-    if gauge := _step(lane, kind, lane.block.vehicles, total, VEHICLES):
+def _judge_share(lane: Lane, block: Block, kind: Kind, total: int, rise: float) -> None:
+    if gauge := _step(lane, kind, block.vehicles, total, VEHICLES):
         known = gauge.baseline.count >= VEHICLES.recent
         share, usual = recent_mean(gauge), min(gauge.baseline.mean if known else 1, WORST_USUAL_SHARE)
-        _decide(lane, kind, (share - usual) / max(rise, usual), share, usual)
+        _decide(lane, kind, block.latest, (share - usual) / max(rise, usual), share, usual)
 
 
-def _decide(lane: Lane, kind: Kind, of_limit: float, value: float, usual: float) -> None:
+def _decide(lane: Lane, kind: Kind, time: int, of_limit: float, value: float, usual: float) -> None:
     if of_limit > 1:
-        episodes.begin(lane, kind, lane.block.latest, value, usual)
+        episodes.begin(lane, kind, time, value, usual)
     elif of_limit < 0.5:
-        episodes.end(lane, kind, lane.block.latest)
+        episodes.end(lane, kind, time)
 
 
 def _step(lane: Lane, kind: Kind, count: int, total: int, sizes: Sizes) -> Gauge | None:

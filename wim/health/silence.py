@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 from wim.health import episodes
 from wim.health.episodes import DAY
 from wim.health.service import outages
-from wim.model.health import Episode, Lane, Week
+from wim.model.health import Block, Episode, Lane, Week
 from wim.model.settings.station import Station
 
 WEEKS = 5
@@ -33,9 +33,8 @@ def unexcused(lane: Lane, station: Station, start: float, end: float) -> float:
     return end - start
 
 
-def judge_gap(lane: Lane, station: Station) -> None:
-    """Notes a silence that ended within the lane's block, and learns from the rest."""
-    block = lane.block
+def judge_gap(lane: Lane, block: Block, station: Station) -> None:
+    """Notes a silence that ended within the block, and learns from the rest."""
     start = max(block.gap_end - block.gap, lane.reached)  # the vehicle before may have been from an archive
     gap = max(block.gap_end - start, 0)
     seconds = block.latest - (start if lane.reached and start < block.earliest else block.earliest)
@@ -56,9 +55,8 @@ def judge_gap(lane: Lane, station: Station) -> None:
     week.longest_gap = max(week.longest_gap, gap)
 
 
-def forget_filled(lane: Lane) -> None:
+def forget_filled(lane: Lane, block: Block) -> None:
     """Drops a silence whose vehicles have turned up after all."""
-    block = lane.block
     lane.episodes = [
         episode
         for episode in lane.episodes

@@ -101,7 +101,7 @@ def _up_to_date(state: StationHealth, station: Station) -> dict[str, Lane]:
     """Copies of the lanes, with their unfinished blocks judged too."""
     lanes = _decode_lanes(msgspec.msgpack.encode(state.lanes))
     for lane in lanes.values():
-        judge(lane, station)
+        judge(lane, lane.block, station)
     return lanes
 
 

@@ -1,6 +1,7 @@
 """What is remembered of a station in order to tell when it goes wrong. Times are seconds since 1970."""
 
-from typing import Literal
+import struct
+from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
 
@@ -8,7 +9,7 @@ Kind = Literal["silent", "clock", "steering_drift", "tandem_drift", "repeats", "
 NEVER = 2**52  # the least of no values
 
 
-class Block(Struct, array_like=True, gc=False):
+class Block(NamedTuple):
     """Consecutive vehicles of one lane, in the order of their arrival."""
 
     vehicles: int = 0
@@ -31,6 +32,13 @@ class Block(Struct, array_like=True, gc=False):
     gap_end: int = 0
     last_time: int = 0  # of the vehicle that arrived last
     last_axles: int = -1  # a hash
+
+    def pack(self) -> bytes:
+        return PACKED.pack(*self)
+
+
+# As bytes, thousands of lanes' blocks become one array at almost no cost.
+PACKED = struct.Struct(f"<{len(Block._fields)}q")
 
 
 class Sum(Struct, array_like=True, gc=False):
@@ -72,7 +80,7 @@ class Episode(Struct, array_like=True, gc=False):
 class Lane(Struct):
     direction: str | None
     lane: int | None
-    block: Block = field(default_factory=Block)  # the one being filled; all below is about those before it
+    unfinished: bytes = Block().pack()  # the block being filled; all below is about those before it
     last_id: str | int | None = None
     vehicles: int = 0
     reached: int = 0  # the start of the newest block: what is much older is an archive
@@ -81,6 +89,10 @@ class Lane(Struct):
     weeks: list[Week] = []
     calibration: tuple[str, float] = ("", 1.0)  # the date and factor last seen in force
     episodes: list[Episode] = []
+
+    @property
+    def block(self) -> Block:
+        return Block._make(PACKED.unpack(self.unfinished))
 
 
 class StationHealth(Struct):

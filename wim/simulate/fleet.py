@@ -125,7 +125,7 @@ def true_weights(kind: Ints, rng: np.random.Generator) -> Floats:
     weights[:, 1:2] *= lift == 0
     weights *= (gross - lift) / weights.sum(axis=1, keepdims=True)
     weights[:, 1:2] += lift
-    return np.round(weights, out=weights)
+    return weights
 
 
 def true_spacings(kind: Ints, rng: np.random.Generator) -> Floats:

@@ -87,7 +87,7 @@ class Recorder:
             record.permit = own.permit
         for row in np.flatnonzero(rng.random(len(kind)) < sensor.FAULTY_SHARE).tolist():
             sensor.FAULTS[rng.integers(len(sensor.FAULTS))](records[row])
-        return Traffic(records, kinds, true_weights.astype(int), true_spacings.round(2))
+        return Traffic(records, kinds, true_weights.round().astype(int), true_spacings.round(2))
 
     def _numbers(self, station: Ints) -> list[str]:
         numbers = []
