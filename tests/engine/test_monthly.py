@@ -1,6 +1,7 @@
 from datetime import datetime
 
 import msgspec
+from pytest import approx
 
 from tests.support import ARRIVED, NOMINAL, record, screened
 from wim.model.monthly import DumpTrucks, Monthly, NominalSums
@@ -74,3 +75,24 @@ def test_rejected_input_counts_where_it_names_its_station_and_time():
 def test_an_aggregate_survives_json():
     month = totals([record(*NOMINAL)])["A|2026-06"]
     assert msgspec.json.decode(msgspec.json.encode(month), type=Monthly) == month
+
+
+def test_road_wear_and_bridge_life():
+    """The ESALs are those of Table 5-10 in Maryland's lift axle report."""
+    raised = record([13_881, 26_976, 26_812], [16.74, 4.39])
+    # On 10 ft, one axle of 48 kips has 1.5 times the moment of HS20's 32: S = 15 ksi, and N = 44e8 / 15^3.
+    heavy_axle = record([8_000, 48_000], [20], station="B")
+    found = totals(
+        [record(*NOMINAL), raised, heavy_axle],
+        bridges=[{"name": "Culvert", "spans_ft": [10], "operating_tons": 36}],
+    )
+    a, b = found["A|2026-06"], found["B|2026-06"]
+    assert a.esal_by_class == {"7": approx(1.9962, abs=1e-3), "6": approx(6.5042, abs=1e-3)}
+    assert a.esal_by_verdict == {"conditional": a.esal_by_class["7"], "violation": a.esal_by_class["6"]}
+    assert a.esal_added_by_raised_lift == approx(
+        6.5042 - 1.9962, abs=1e-3
+    )  # the same tridem with its axle down
+    assert (b.bridge_overloads, b.bridge_fatigue_ppm) == (
+        {"Culvert": 1},
+        {"Culvert": approx(3375 / 4400, abs=1e-6)},
+    )

@@ -61,6 +61,7 @@ def fold(totals: Totals, screened: Screened) -> set[str]:
 
     _lift_axles(cells, screened)
     _nominal_truck(cells, screened)
+    _impact(cells, screened)
     return {month.key for month in cells.months}
 
 
@@ -113,3 +114,16 @@ def _nominal_truck(cells: Cells, screened: Screened) -> None:
             more = NominalSums(count, values[: trucks.axles], [gap / 100 for gap in values[trucks.axles :]])
             nominal, axles = cells.months[cell].nominal_truck, str(trucks.axles)
             nominal[axles] = merge(nominal.get(axles, NominalSums()), more)
+
+
+def _impact(cells: Cells, screened: Screened) -> None:
+    effects, crossings = screened.effects, screened.effects.crossings
+    cells.sum_by("esal_by_class", _EVERY_ROW, screened.seen.fhwa_class, CLASS_NAMES, effects.esal)
+    cells.sum_by("esal_by_verdict", _EVERY_ROW, screened.judged.verdict, VERDICTS, effects.esal)
+    raised = screened.seen.lift_state == SUSPECTED_RAISED
+    for month, _, added in cells.sums(raised, amounts=effects.esal_added[raised]):
+        month.esal_added_by_raised_lift = merge(month.esal_added_by_raised_lift, added)
+    over = crossings.overload_ratio > 1
+    rows, bridge = crossings.row[over], crossings.bridge[over]
+    cells.count_by("bridge_overloads", rows, bridge, crossings.names)
+    cells.sum_by("bridge_fatigue_ppm", rows, bridge, crossings.names, crossings.fatigue_ppm[over])

@@ -2,6 +2,7 @@ from hashlib import sha256
 
 import msgspec
 
+from wim.impact.traffic import Roads
 from wim.model.settings import Settings
 from wim.model.settings.station import Station
 from wim.rules.book import Rulebook
@@ -20,12 +21,13 @@ class Engine:
     def __init__(self, settings: Settings) -> None:
         self.rulebook = Rulebook(settings)
         self.table = ClassTable.of(settings)
+        self._roads = Roads(settings)
         self._versions: dict[int, tuple[Station, tuple[str, str]]] = {}
 
     def screen(self, batch: Batch) -> Screened:
         seen = observe(batch, self.table)
         judged = judge(batch, seen, *self.rulebook.check(batch, seen))
-        return Screened(batch, seen, judged, self.rules_of)
+        return Screened(batch, seen, judged, self._roads.assess(batch, seen), self.rules_of)
 
     def rules_of(self, station: Station) -> tuple[str, str]:
         """The pack's name, and a hash of all that decides this station's screenings."""

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from wim.impact.traffic import Effects
 from wim.model.record import MAX_AXLES
 from wim.model.screening import Finding, Lift, Screening
 from wim.model.settings.station import Station
@@ -26,6 +27,7 @@ class Screened:
     batch: Batch
     seen: Seen
     judged: Judged
+    effects: Effects
     rules_of: Callable[[Station], tuple[str, str]]
 
     def rules_broken(self) -> tuple[Array, Array]:
@@ -40,8 +42,20 @@ class Screened:
         rows = np.arange(len(batch))[slice(None) if rows is None else rows]
         rules = [self.rules_of(station) for station in batch.stations]
         columns = (
-            *(batch.keys, batch.station, batch.gross, batch.calibration),
-            *(seen.fhwa_class, seen.flags, seen.lift_state, seen.lift_axles, judged.verdict, judged.reading),
+            batch.keys,
+            batch.station,
+            batch.gross,
+            seen.fhwa_class,
+            seen.flags,
+            judged.verdict,
+            judged.reading,
+        )
+        vehicles = zip(
+            batch.as_screened(rows),
+            map(_lift, seen.lift_state[rows].tolist(), seen.lift_axles[rows].tolist()),
+            self.effects.impacts(rows),
+            *(column[rows].tolist() for column in columns),
+            strict=True,
         )
         screenings = [
             Screening(
@@ -52,7 +66,7 @@ class Screened:
                 fhwa_class=fhwa_class or None,
                 gross_lb=gross,
                 flags=flag_names(flags),
-                lift=_lift(lift_state, lift_axles),
+                lift=lift,
                 verdict=VERDICTS[verdict],
                 reading=READINGS[reading],
                 confidence=None,
@@ -60,11 +74,9 @@ class Screened:
                 fine_usd=None,
                 summary="Within the limits",
                 findings=[],
-                calibration=None if factor == 1 else factor,
+                impact=impact,
             )
-            for record, key, station, gross, factor, fhwa_class, flags, lift_state, lift_axles, verdict, reading in zip(
-                batch.as_screened(rows), *(column[rows].tolist() for column in columns), strict=True
-            )
+            for record, lift, impact, key, station, gross, fhwa_class, flags, verdict, reading in vehicles
         ]
         self._add_findings(screenings, rows)
         self._explain(screenings, rows)
@@ -99,7 +111,7 @@ class Screened:
 
     def _explain(self, screenings: list[Screening], rows: Array) -> None:
         judged = self.judged
-        indexes = np.flatnonzero((judged.verdict[rows] != COMPLIANT) | (self.batch.calibration[rows] != 1))
+        indexes = np.flatnonzero(judged.verdict[rows] != COMPLIANT)
         columns = (
             judged.verdict,
             judged.clean,
@@ -108,10 +120,8 @@ class Screened:
             judged.muted,
             judged.fine_usd,
         )
-        values = (column[rows[indexes]].tolist() for column in columns)
-        for index, verdict, clean, confidence, alert, muted, fine in zip(
-            indexes.tolist(), *values, strict=True
-        ):
+        values = zip(indexes.tolist(), *(column[rows[indexes]].tolist() for column in columns), strict=True)
+        for index, verdict, clean, confidence, alert, muted, fine in values:
             screening = screenings[index]
             if verdict == VIOLATION:
                 screening.confidence, screening.alert, screening.muted = confidence, alert, muted
@@ -121,10 +131,11 @@ class Screened:
                 screening.checks = summary.checks(screening.reading, rules)
             elif verdict == UNRELIABLE:
                 screening.reading, screening.summary = None, summary.unreliable(screening.flags)
-            elif screening.findings:
+            else:
                 screening.summary = summary.conditional(clean, screening.findings[0])
-            if screening.calibration:
-                screening.summary += f" (weights calibrated ×{screening.calibration:g})"
+        for index in np.flatnonzero(self.batch.calibration[rows] != 1).tolist():
+            screenings[index].calibration = factor = float(self.batch.calibration[rows[index]])
+            screenings[index].summary += f" (weights calibrated ×{factor:g})"
 
 
 @lru_cache(maxsize=4096)
