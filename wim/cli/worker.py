@@ -1,0 +1,29 @@
+import click
+
+from wim.cli.options import with_settings
+from wim.model.settings import Settings
+
+
+@click.command()
+@click.option("--name", help="Its own lasting name among the workers.  [default: HOSTNAME-PORT]")
+@click.option(
+    "--metrics-port",
+    type=click.IntRange(1, 65_535),
+    default=6066,
+    show_default=True,
+    metavar="PORT",
+    help="For /metrics and /healthz.",
+)
+@click.option(
+    "--metrics-host",
+    default="127.0.0.1",
+    show_default=True,
+    metavar="HOST",
+    help="0.0.0.0 for every address.",
+)
+@with_settings(broker=True)
+def command(settings: Settings, name: str | None, metrics_port: int, metrics_host: str) -> None:
+    """Screen the records on Kafka until Ctrl-C. Start more workers to share the load."""
+    from wim.stream.worker import run_worker
+
+    run_worker(settings, name, metrics_host, metrics_port)

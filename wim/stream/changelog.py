@@ -1,0 +1,174 @@
+"""Where a partition's state is kept: a compacted topic, written in transactions.
+
+Each partition has its own transactional id. Claiming it aborts whatever the last owner left unfinished and
+makes the broker refuse all that the last owner sends later, so what is read after a claim is a whole
+checkpoint, and nobody else can write over it. Faust's tables promise neither.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator
+from concurrent.futures import Future
+from contextlib import asynccontextmanager, closing, suppress
+from threading import Thread
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
+from faust.types import TP
+from kafka import KafkaAdminClient
+from kafka.errors import InvalidPartitionsError
+
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.stream.client import explained, kafka_python_options
+from wim.stream.outbox import BATCH_BYTES, Message, by_partition, send_some, together
+from wim.stream.topics import COMPACTED, Topics, create_topics, ensure_topics
+
+FORMAT = b"1"  # every key of the worker's own topics is `format/kind/name`
+PATIENCE_SECONDS = 45
+_REFUSALS = (
+    errors.ClusterAuthorizationFailedError,
+    errors.GroupAuthorizationFailedError,
+    errors.MessageSizeTooLargeError,
+    errors.TopicAuthorizationFailedError,
+    errors.TransactionalIdAuthorizationFailed,
+)
+
+
+class WorkerTopics(Topics):
+    """Adds the two topics that only workers use."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.changelog = f"{settings.topic_prefix}.changelog"
+        self.changes = f"{settings.topic_prefix}.changes"
+
+
+def ensure_worker_topics(settings: Settings) -> None:
+    """Creates what is missing, and gives the changelog a partition for each one of the records."""
+    topics = WorkerTopics(settings)
+    ensure_topics(settings)
+    changelog = COMPACTED | {"segment.bytes": str(4 * 2**20)}  # less to read at a start
+    # Changes are dropped only as newer ones are written, so none expires while the workers are stopped.
+    changes = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": str(2**30)}
+    create_topics(settings, {topics.changelog: changelog, topics.changes: COMPACTED | changes}, partitions=1)
+    with explained(settings), closing(KafkaAdminClient(**kafka_python_options(settings))) as admin:
+        described = admin.describe_topics([topics.records, topics.changelog])
+        counts = {topic["name"]: len(topic["partitions"]) for topic in described}
+        if counts[topics.changelog] < counts[topics.records]:
+            with suppress(InvalidPartitionsError):  # another worker was first
+                admin.create_partitions({topics.changelog: counts[topics.records]})
+
+
+async def ensure_in_background(settings: Settings) -> None:
+    """`ensure_worker_topics`, in a thread that a stopping worker does not wait for."""
+    result: Future[None] = Future()
+
+    def run() -> None:
+        result.set_running_or_notify_cancel()
+        try:
+            result.set_result(ensure_worker_topics(settings))
+        except Exception as error:
+            result.set_exception(error)
+
+    Thread(target=run, daemon=True).start()
+    await asyncio.wrap_future(result)
+
+
+def entry(kind: str, name: str, value: bytes) -> Message:
+    return Message(b"/".join((FORMAT, kind.encode(), name.encode())), value)
+
+
+def kind_and_name(message: ConsumerRecord) -> tuple[str, str]:
+    version, _, rest = (message.key or b"").partition(b"/")
+    if version != FORMAT:
+        place = f"{message.topic}, partition {message.partition}, offset {message.offset}"
+        raise WimError(f"{place}: not state in format {FORMAT.decode()}; did a newer wim write it?")
+    kind, _, name = rest.decode().partition("/")
+    return kind, name
+
+
+@asynccontextmanager
+async def reader(options: dict[str, Any]) -> AsyncIterator[AIOKafkaConsumer]:
+    consumer = AIOKafkaConsumer(
+        **options, auto_offset_reset="earliest", isolation_level="read_committed", fetch_max_wait_ms=10
+    )
+    try:
+        await consumer.start()
+        yield consumer
+    finally:
+        await consumer.stop()
+
+
+async def read_to_end(
+    consumer: AIOKafkaConsumer, topic: str, partition: int | None = None
+) -> AsyncIterator[ConsumerRecord]:
+    """All that is committed. Waits for transactions that are open, since later commits hide behind them."""
+    consumer.assign([TopicPartition(topic, partition or 0)])
+    await consumer.end_offsets(list(consumer.assignment()))  # has it learn of the topic's partitions
+    numbers = consumer.partitions_for_topic(topic) if partition is None else [partition]
+    unread: dict[TopicPartition, int | None] = {TopicPartition(topic, number): None for number in numbers}
+    consumer.assign(list(unread))
+    while unread:
+        for messages in (await consumer.getmany(timeout_ms=10)).values():
+            for message in messages:
+                yield message
+        for source, end in list(unread.items()):
+            unread[source] = end = consumer.highwater(source) if end is None else end
+            if end is not None and await consumer.position(source) >= end:
+                del unread[source]
+
+
+class Claim:
+    """The sole right to write one partition's state, until another worker claims it."""
+
+    def __init__(self, options: dict[str, Any], group: str, source: TP) -> None:
+        self._group = group
+        self._source = TopicPartition(*source)
+        name = f"{group}-{source.topic.rpartition('.')[2]}-{source.partition}"
+        self._producer = AIOKafkaProducer(
+            **options, transactional_id=name, max_batch_size=BATCH_BYTES, retry_backoff_ms=50
+        )
+
+    async def take(self) -> None:
+        async with asyncio.timeout(PATIENCE_SECONDS):
+            await self._producer.start()
+
+    async def can_reach(self, destination: TP) -> bool:
+        return destination.partition in await self._producer.partitions_for(destination.topic)
+
+    async def write(
+        self, keyed: dict[str, list[Message]], own: tuple[TP, list[Message]], offset: int
+    ) -> None:
+        """All or nothing: messages placed by key, messages for one partition, and the group's offset."""
+        async with asyncio.timeout(PATIENCE_SECONDS):
+            placed = [own]
+            for topic, messages in keyed.items():
+                found = await by_partition(self._producer, topic, messages)
+                placed += [(TP(topic, number), some) for number, some in found.items()]
+            await self._producer.begin_transaction()
+            await together(self._send(*destination) for destination in placed)
+            await self._producer.send_offsets_to_transaction({self._source: offset}, self._group)
+            await self._producer.commit_transaction()
+
+    async def _send(self, destination: TP, messages: list[Message]) -> None:
+        while messages:
+            messages = messages[await send_some(self._producer, *destination, messages) :]
+
+    async def close(self) -> None:
+        await stop(self._producer)
+
+
+def lasting(error: BaseException | None) -> BaseException | None:
+    """The refusal behind an error, if trying again cannot help."""
+    while error is not None and not isinstance(error, _REFUSALS):
+        error = error.__cause__
+    return error
+
+
+async def stop(producer: AIOKafkaProducer) -> None:
+    """Closes a producer. aiokafka would wait for ever to flush to a broker that has gone."""
+    try:
+        async with asyncio.timeout(1):
+            await producer.stop()
+    except TimeoutError:
+        await producer.client.close()

@@ -1,0 +1,170 @@
+"""Faust's consumer, made to deliver a whole fetch as one event, from offsets that the worker chooses.
+
+Faust spends 100 µs on each event, acks events that no agent saw, and drops some in a rebalance. Here it
+neither acks nor commits, and each fetch starts where the worker's state ends, so a dropped event is
+fetched again. All of the package's use of Faust's and aiokafka's private names is in this file.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import faust
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, ConsumerMessage
+from mode import Service
+
+MAX_FETCH_RECORDS = 10_000
+SESSION_SECONDS = 10  # how long a silent worker keeps its partitions
+
+driver_log = logging.getLogger("faust")  # else a subclass logs its routine under our name
+
+
+class Part(NamedTuple):
+    """What a partition holds from offset `start` on."""
+
+    source: TP
+    start: int
+    messages: list[ConsumerRecord]
+
+
+class Fetch(ConsumerMessage):
+    """One topic's part of a fetch. The next fetch waits until the agent sets `done`, so batches size themselves."""
+
+    def __init__(self, parts: list[Part], generation: int) -> None:
+        source = parts[0].source
+        # Always offset 0, since Faust drops a message whose offset is below that of the last.
+        super().__init__(*source, 0, 0.0, 0, None, None, None, None, 0, 0, source, generation_id=generation)
+        self.parts = parts
+        self.done = asyncio.Event()
+
+
+@dataclass
+class Link:
+    """What the worker and its consumer tell each other."""
+
+    options: dict[str, Any]  # the broker and its security
+    positions: Callable[[], dict[TP, int]]  # the partitions to fetch, and the next offset of each
+    reachable: bool = True
+    lag: dict[TP, int] = field(default_factory=dict)
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    """The thread in which Faust runs aiokafka, so that heartbeats go on while the agents work."""
+
+    logger = driver_log
+    link: Link
+    _assignment: object = None
+    _next: dict[TP, int]  # where aiokafka stands in each partition, under that assignment
+
+    def _create_worker_consumer(self, transport: object) -> AIOKafkaConsumer:
+        return AIOKafkaConsumer(
+            **self.link.options,
+            group_id=self.app.conf.id,
+            group_instance_id=self.app.conf.consumer_group_instance_id,
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            fetch_max_wait_ms=50,
+            max_poll_interval_ms=2**31 - 1,
+            session_timeout_ms=SESSION_SECONDS * 1000,
+            rebalance_timeout_ms=SESSION_SECONDS * 2000,
+            heartbeat_interval_ms=500,
+            metadata_max_age_ms=10_000,
+        )
+
+    async def fetch(self, positions: dict[TP, int]) -> list[Part]:
+        consumer = self._ensure_consumer()
+        assigned = consumer.assignment()
+        positions = {source: offset for source, offset in positions.items() if source in assigned}
+        if not positions:
+            await asyncio.sleep(0.02)
+            return []
+        assignment = consumer._subscription.subscription.assignment
+        if assignment is not self._assignment:
+            self._assignment, self._next = assignment, {}
+        for source, offset in positions.items():
+            if self._next.get(source) != offset:
+                consumer.seek(TopicPartition(*source), offset)
+                self._next[source] = offset
+        wanted = [TopicPartition(*source) for source in positions]
+        fetched = await consumer.getmany(*wanted, timeout_ms=100, max_records=MAX_FETCH_RECORDS)
+        if not assignment.active:  # a rebalance has moved aiokafka to the group's offsets
+            return []
+        self._next |= {TP(*source): messages[-1].offset + 1 for source, messages in fetched.items()}
+        return [Part(TP(*source), positions[source], messages) for source, messages in fetched.items()]
+
+    @Service.task
+    async def _watch_broker(self) -> None:
+        consumer = self._ensure_consumer()
+        known: set[TP] = set()
+        while not self.should_stop:
+            await asyncio.sleep(1)
+            try:
+                consumer._coordinator.check_errors()
+                async with asyncio.timeout(SESSION_SECONDS / 2):
+                    ends = await consumer.end_offsets(list(consumer.assignment()))
+                    self.link.lag = {
+                        TP(*source): max(0, end - await consumer.position(source))
+                        for source, end in ends.items()
+                    }
+                self.link.reachable = True
+            except (IllegalStateError, CommitFailedError):  # in a rebalance
+                continue
+            except (KafkaError, TimeoutError) as error:
+                if isinstance(error, KafkaError) and not error.retriable:
+                    raise
+                self.link.reachable = False
+                continue
+            # Only the group's leader looks for new partitions, and one that restarted is not told that it leads.
+            existing = {
+                TP(topic, number)
+                for topic in consumer.subscription()
+                for number in consumer.partitions_for_topic(topic) or ()
+            }
+            if ends and existing != known:
+                known = existing
+                if existing - ends.keys():
+                    consumer._coordinator.request_rejoin()
+
+
+class _BatchingConsumer(driver.Consumer):
+    logger = driver_log
+    _thread: _Thread
+
+    def _new_consumer_thread(self) -> _Thread:
+        assert isinstance(self.transport, BatchingTransport)
+        thread = _Thread(self, loop=self.loop, beacon=self.beacon)
+        thread.link = self.transport.link
+        return thread
+
+    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Fetch]]:
+        await self.can_resume_flow.wait()
+        parts = await self._thread.call_thread(self._thread.fetch, self._thread.link.positions())
+        for topic in {part.source.topic for part in parts}:
+            fetch = Fetch(
+                [part for part in parts if part.source.topic == topic], self.app.consumer_generation_id
+            )
+            yield fetch.tp, fetch
+            with suppress(TimeoutError):  # Faust may have dropped it
+                async with asyncio.timeout(timeout):
+                    await fetch.done.wait()
+
+    async def perform_seek(self) -> None:
+        """The state says where to go on from, not the group's offsets."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust would warn that it has committed nothing."""
+
+
+class BatchingTransport(driver.Transport):
+    Consumer = _BatchingConsumer
+
+    def __init__(self, app: faust.App, link: Link) -> None:
+        super().__init__(app.conf.broker_consumer, app)
+        self.link = link

@@ -1,0 +1,129 @@
+"""One input partition in one worker's hands: how its state is claimed, restored and committed."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Generic, Protocol, TypeVar
+
+from aiokafka import TopicPartition
+from aiokafka.errors import KafkaError
+from faust.types import TP
+
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.stream import changelog
+from wim.stream.client import BrokerUnreachable, aiokafka_options
+from wim.stream.consumer import Part
+from wim.stream.outbox import Message, together
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class Checkpoint:
+    """What has changed in a state since the last one."""
+
+    stored: list[Message] = field(default_factory=list)  # for the partition's changelog
+    published: dict[str, list[Message]] = field(default_factory=dict)  # by topic, in the same transaction
+    outputs: list[asyncio.Future[None]] = field(default_factory=list)  # on their way already
+    on_commit: Callable[[], None] = lambda: None
+
+
+class State(Protocol):
+    """What is built from a partition's messages. After any failure it is thrown away and made anew."""
+
+    commit_seconds: float
+
+    async def restore(self, stored: dict[tuple[str, str], bytes]) -> None:
+        """Called once, first, with the partition's changelog entries by kind and name."""
+
+    async def checkpoint(self) -> Checkpoint:
+        """Must take its changes before it awaits anything, since messages go on being applied."""
+
+
+S = TypeVar("S", bound=State)
+
+
+class Partition(Generic[S]):
+    def __init__(self, settings: Settings, source: TP, new_state: Callable[[], S]) -> None:
+        self.source = source
+        self.state: S | None = None  # none while it is being claimed and restored
+        self.position = 0  # the state holds all that is below this offset, and nothing else
+        self._committed = 0
+        self._settings = settings
+        self._new_state = new_state
+        self._options = aiokafka_options(settings)
+        self._changelog = TP(changelog.WorkerTopics(settings).changelog, source.partition)
+        self._name = source.topic.rpartition(".")[2]
+        self._due = asyncio.Event()
+
+    def advance(self, part: Part) -> S | None:
+        """The state, to which the caller must now apply the messages; none unless they are the next ones."""
+        if self.state is None or part.start != self.position:
+            return None
+        self.position = part.messages[-1].offset + 1
+        return self.state
+
+    async def hold(self) -> None:
+        """Runs until cancelled. Whatever goes wrong with the broker, it goes back to the last commit."""
+        while True:
+            claim = changelog.Claim(self._options, self._settings.topic_prefix, self.source)
+            try:
+                await claim.take()
+                if not await claim.can_reach(self._changelog):  # the records have gained partitions
+                    await changelog.ensure_in_background(self._settings)
+                    continue
+                self.state = state = await self._restore()
+                while True:
+                    await _wait(self._due, state.commit_seconds)
+                    if self.position != self._committed:
+                        await self._commit(claim, state)
+            except (KafkaError, OSError, BrokerUnreachable) as error:
+                if (cause := changelog.lasting(error)) is not None:
+                    raise WimError(f"the broker at {self._settings.broker} refused: {cause}") from None
+                log.warning("%s partition %d goes back to its last commit: %r", *self.source, error)
+            finally:
+                self.state = None
+                await claim.close()
+            await asyncio.sleep(1)
+
+    async def _commit(self, claim: changelog.Claim, state: S) -> None:
+        """The commit order: outputs, then state, then offset.
+
+        Nothing is saved until the broker has every screening up to here, so none is lost. State and offset
+        are one transaction, so nothing is counted twice, and a replay is never taken for a resend.
+        """
+        position, checkpoint = self.position, await state.checkpoint()
+        await together(asyncio.shield(output) for output in checkpoint.outputs)
+        stored = [*checkpoint.stored, changelog.entry("offset", self._name, b"%d" % position)]
+        await claim.write(checkpoint.published, (self._changelog, stored), position)
+        self._committed = position
+        checkpoint.on_commit()
+
+    async def flush(self) -> None:
+        """Commits now. Returns when that is done or has failed."""
+        position = self.position
+        self._due.set()
+        while self.state is not None and self._committed < position:
+            await asyncio.sleep(0.01)
+
+    async def _restore(self) -> S:
+        async with changelog.reader(self._options) as reader:
+            messages = changelog.read_to_end(reader, *self._changelog)
+            stored = {changelog.kind_and_name(message): message.value async for message in messages}
+            (first,) = (await reader.beginning_offsets([TopicPartition(*self.source)])).values()
+        offset = int(stored.get(("offset", self._name), first))
+        if offset < first:
+            log.error("%s partition %d: offsets %d to %d expired unread", *self.source, offset, first - 1)
+        state = self._new_state()
+        await state.restore(stored)
+        self.position = self._committed = max(offset, first)
+        return state
+
+
+async def _wait(event: asyncio.Event, seconds: float) -> None:
+    timer = asyncio.get_running_loop().call_later(seconds, event.set)
+    await event.wait()
+    timer.cancel()
+    event.clear()

@@ -1,0 +1,118 @@
+"""The second agent's work: adds what each partition has screened to the month's total.
+
+`wim.monthly` is itself the store of the totals, since it is written in the same transaction as the offset.
+Only the months written last are held in memory; a late record has its month read back.
+"""
+
+from collections import defaultdict
+from collections.abc import AsyncIterator, Iterable
+from zlib import crc32
+
+import msgspec
+from aiokafka import ConsumerRecord
+
+from wim.health import combine
+from wim.model.health import StationHealth
+from wim.model.monthly import Monthly
+from wim.model.settings import Settings
+from wim.monthly import merge
+from wim.stream import changelog
+from wim.stream.client import aiokafka_options
+from wim.stream.outbox import Message
+from wim.stream.partition import Checkpoint
+
+SPARE_MONTHS = 500  # held beyond each station's latest
+_MARKS = 2**22
+
+_decode_month = msgspec.json.Decoder(Monthly).decode
+_decode_health = msgspec.json.Decoder(StationHealth).decode
+
+
+class Totals:
+    """Months and health are held as JSON, which takes a fifth of the memory."""
+
+    commit_seconds = 0.5
+
+    def __init__(self, settings: Settings) -> None:
+        self._options = aiokafka_options(settings)
+        self._topics = changelog.WorkerTopics(settings)
+        self._added: dict[str, Monthly] = {}
+        self._months: dict[str, bytes] = {}  # by key, the last written last
+        self._latest: dict[str, str] = {}  # each station's latest key
+        self._forgotten = bytearray(
+            _MARKS
+        )  # by hash of key: tells a new month from an old one without a read
+        self._health: defaultdict[str, dict[int, bytes]] = defaultdict(dict)  # by station and partition
+        self._changed_health: set[str] = set()
+
+    async def restore(self, stored: dict[tuple[str, str], bytes]) -> None:
+        async for message in self._read(self._topics.monthly):
+            self._hold(message.key.decode(), message.value)
+        async for message in self._read(self._topics.changelog):
+            kind, station = changelog.kind_and_name(message)
+            if kind == "health":
+                self._health[station][message.partition] = message.value
+
+    def add(self, messages: Iterable[ConsumerRecord]) -> None:
+        for message in messages:
+            kind, name = changelog.kind_and_name(message)
+            if kind == "added":
+                more = _decode_month(message.value)
+                self._added[name] = merge(self._added[name], more) if name in self._added else more
+            elif kind == "health":
+                partition, _, station = name.partition("/")
+                self._health[station][int(partition)] = message.value
+                self._changed_health.add(station)
+
+    async def checkpoint(self) -> Checkpoint:
+        added, self._added = self._added, {}
+        health = [Message(station.encode(), self._combined(station)) for station in self._changed_health]
+        self._changed_health = set()
+
+        before = {key: self._months.get(key) for key in added}
+        if old := {
+            key.encode() for key, month in before.items() if not month and self._forgotten[_mark(key)]
+        }:
+            found = self._read(self._topics.monthly)
+            before |= {message.key.decode(): message.value async for message in found if message.key in old}
+        months = []
+        for key, more in added.items():
+            total = msgspec.json.encode(
+                merge(_decode_month(so_far), more) if (so_far := before[key]) else more
+            )
+            self._hold(key, total)
+            months.append(Message(key.encode(), total))
+        return Checkpoint(published={self._topics.monthly: months, self._topics.health: health})
+
+    def latest_months(self) -> list[Monthly]:
+        """May be called from another thread."""
+        held = map(self._months.get, list(self._latest.values()))
+        return [_decode_month(month) for month in held if month]
+
+    def health(self) -> list[StationHealth]:
+        """May be called from another thread."""
+        return [_decode_health(self._combined(station)) for station in list(self._health)]
+
+    def _combined(self, station: str) -> bytes:
+        parts = list(self._health[station].values())
+        return parts[0] if len(parts) == 1 else msgspec.json.encode(combine([*map(_decode_health, parts)]))
+
+    def _hold(self, key: str, total: bytes | None) -> None:
+        self._months.pop(key, None)
+        self._months[key] = total or b""  # none, where an operator has deleted the month
+        station = key.rpartition("|")[0]
+        self._latest[station] = max(key, self._latest.get(station, key))
+        if len(self._months) > len(self._latest) + 2 * SPARE_MONTHS:
+            latest = set(self._latest.values())
+            for oldest in [key for key in self._months if key not in latest][:SPARE_MONTHS]:
+                del self._months[oldest]
+                self._forgotten[_mark(oldest)] = 1
+
+    async def _read(self, topic: str) -> AsyncIterator[ConsumerRecord]:
+        async with changelog.reader(self._options) as reader:
+            async for message in changelog.read_to_end(reader, topic):
+                yield message
+
+
+def _mark(key: str) -> int:
+    return crc32(key.encode()) % _MARKS

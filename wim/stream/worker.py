@@ -1,0 +1,255 @@
+"""`wim worker`: a Faust app with two agents.
+
+    wim.records ──> screen ──> wim.screened, wim.violations, wim.rejected
+                       └─────> wim.changes ──> add_up ──> wim.monthly, wim.health
+
+A station's records may lie on several partitions, so `screen` passes on what each adds to the month, and
+`add_up`, whose topic has one partition, keeps the totals.
+"""
+
+import asyncio
+import gc
+import logging
+import re
+import signal
+import socket
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from typing import Any
+
+import faust
+import uvloop
+from aiokafka import AIOKafkaProducer
+from aiokafka.errors import KafkaError
+from faust.types import TP
+
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.stream import changelog
+from wim.stream.client import BrokerUnreachable, aiokafka_options
+from wim.stream.consumer import BatchingTransport, Fetch, Link, Part, driver_log
+from wim.stream.metrics import Metrics, serve
+from wim.stream.outbox import BATCH_BYTES, Outbox
+from wim.stream.partition import Partition
+from wim.stream.progress import Progress
+from wim.stream.screener import Screener
+from wim.stream.totals import Totals
+
+STOP_SECONDS = 3  # for each step of a clean stop; what is not committed by then is done again
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(settings: Settings, name: str | None, host: str, port: int) -> None:
+    name = f"{socket.gethostname()}-{port}" if name is None else name
+    if not re.fullmatch(r"\w[\w.-]{0,199}", name, re.ASCII):
+        raise WimError(f"--name {name!r}: use up to 200 letters, digits, dots, dashes and underscores")
+    logging.basicConfig(format="%(asctime)s %(message)s", level=logging.CRITICAL)
+    logging.getLogger("wim").setLevel(logging.INFO)  # the libraries log each retry, many times a second
+
+    async def main() -> None:
+        await Worker(settings, name).run(host, port)
+
+    uvloop.run(main())
+    log.info("stopped")
+
+
+class _App(faust.App):
+    logger = driver_log
+
+    class BootStrategy(faust.App.BootStrategy):
+        enable_kafka_producer = False  # it costs too much a message, and cannot be fenced by partition
+
+    async def on_first_start(self) -> None:
+        """Faust would make a local folder, and nothing is kept in one."""
+
+
+class Worker:
+    def __init__(self, settings: Settings, name: str) -> None:
+        self._settings = settings
+        self._name = name
+        self._topics = changelog.WorkerTopics(settings)
+        self._link = Link(aiokafka_options(settings), self._positions, reachable=False)
+        self._metrics = Metrics(settings, lag=self._lag, totals=self._totals)
+        self._screener = Screener(settings, self._metrics)
+        self._held: dict[TP, tuple[Partition[Any], asyncio.Task[None]]] = {}
+        self._generation: int | None = None  # of the group, when the partitions were last assigned
+        self._screening = True
+        self._end: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+
+    async def run(self, host: str, port: int) -> None:
+        """Works until a signal stops it, or an error, which it raises."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, self._stop)
+        async with AsyncExitStack() as cleanup:
+            await cleanup.enter_async_context(serve(self._metrics, self.trouble, host, port))
+            tasks = [self._spawn(self._start(cleanup)), self._spawn(self._report())]
+            try:
+                await self._end
+                await self._commit_for_the_last_time()
+            finally:
+                await _cancel([*tasks, *(task for _, task in self._held.values())])
+
+    def trouble(self) -> str | None:
+        """Why this worker is not screening."""
+        if not self._link.reachable:
+            return f"cannot reach the broker at {self._settings.broker}"
+        if self._generation is None:
+            return "joining the other workers"
+        if any(partition.state is None for partition, _ in self._held.values()):
+            return "claiming its partitions and restoring their state"
+        return None
+
+    async def _start(self, cleanup: AsyncExitStack) -> None:
+        producer = await self._connect()
+        cleanup.push_async_callback(changelog.stop, producer)
+        app = self._app(Outbox(producer, self._topics))
+        cleanup.push_async_callback(_briefly, app.stop)
+        # What is loaded by now stays, and batches hold no cycles: collecting less saves a third of the CPU.
+        gc.freeze()
+        gc.set_threshold(100_000, 50, 100)
+        await app.start()
+        await app.wait_until_stopped()
+        raise app.crash_reason or WimError("Faust stopped")
+
+    async def _connect(self) -> AIOKafkaProducer:
+        said = None
+        while True:
+            producer = AIOKafkaProducer(**self._link.options, acks="all", max_batch_size=BATCH_BYTES)
+            try:
+                await changelog.ensure_in_background(self._settings)
+                await producer.start()
+                self._link.reachable = True
+                return producer
+            except (BrokerUnreachable, KafkaError) as error:
+                if said != (said := str(error)):
+                    log.warning("%s; trying again", error)
+            finally:
+                if not self._link.reachable:
+                    await producer.stop()
+            await asyncio.sleep(1)
+
+    def _app(self, outbox: Outbox) -> faust.App:
+        app = _App(
+            self._settings.topic_prefix,
+            consumer_group_instance_id=self._name,
+            stream_buffer_maxsize=4,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+        )
+        app.transport = BatchingTransport(app, self._link)
+        app.on_partitions_revoked.connect(self._revoked)
+        app.on_partitions_assigned.connect(self._assigned)
+
+        @app.agent(app.topic(self._topics.records, acks=False))
+        async def screen(stream: faust.StreamT[Any]) -> None:
+            await self._consume(stream, partial(self._screener.screen, outbox))
+
+        @app.agent(app.topic(self._topics.changes, acks=False))
+        async def add_up(stream: faust.StreamT[Any]) -> None:
+            await self._consume(stream, _add_up)
+
+        return app
+
+    async def _consume(
+        self, stream: faust.StreamT[Any], apply: Callable[[list[tuple[Any, Part]]], Awaitable[None]]
+    ) -> None:
+        try:
+            async for event in stream.noack().events():
+                fetch = event.message
+                assert isinstance(fetch, Fetch)
+                parts = [part for part in fetch.parts if part.source in self._held]
+                states = [self._held[part.source][0].advance(part) for part in parts]
+                await apply([(state, part) for state, part in zip(states, parts, strict=True) if state])
+                fetch.parts = []
+                fetch.done.set()
+        except Exception as error:  # Faust would start the agent again and go on
+            self._stop(error)
+
+    def _positions(self) -> dict[TP, int]:
+        return {
+            source: partition.position
+            for source, (partition, _) in self._held.items()
+            if partition.state and (self._screening or source.topic != self._topics.records)
+        }
+
+    async def _revoked(self, app: faust.App, revoked: set[TP], **_: object) -> None:
+        await self._flush(self._topics.records)
+        await self._flush(self._topics.changes)
+
+    async def _assigned(self, app: faust.App, assigned: set[TP], **_: object) -> None:
+        # A worker that missed a generation may have lost a partition and got it back.
+        kept = assigned if self._generation == app.consumer_generation_id - 1 else set()
+        self._generation = app.consumer_generation_id
+        await _cancel([self._held.pop(source)[1] for source in self._held.keys() - kept])
+        for source in () if self._end.done() else assigned - self._held.keys():
+            partition: Partition[Any] = Partition(self._settings, source, self._new_state(source))
+            self._held[source] = partition, self._spawn(partition.hold())
+
+    def _new_state(self, source: TP) -> Callable[[], Progress | Totals]:
+        if source.topic == self._topics.records:
+            return partial(self._screener.new_progress, source.partition)
+        return partial(Totals, self._settings)
+
+    async def _flush(self, topic: str) -> None:
+        partitions = [partition for source, (partition, _) in self._held.items() if source.topic == topic]
+        await _briefly(lambda: asyncio.gather(*(partition.flush() for partition in partitions)))
+
+    async def _commit_for_the_last_time(self) -> None:
+        self._screening = False
+        await self._flush(self._topics.records)
+        await asyncio.sleep(0.3)  # for those changes to come back, so that the totals are up to date
+        await self._flush(self._topics.changes)
+
+    async def _report(self) -> None:
+        """Says in the log when the worker's condition changes."""
+        said = self.trouble()
+        while True:
+            await asyncio.sleep(0.2)
+            numbers = sorted(
+                source.partition for source in self._held if source.topic == self._topics.records
+            )
+            if said != (said := self.trouble() or f"screening {self._topics.records}, partitions {numbers}"):
+                log.info("%s", said)
+
+    def _lag(self) -> dict[int, int]:
+        lag = self._link.lag.items()
+        return {tp.partition: n for tp, n in lag if tp.topic == self._topics.records and tp in self._held}
+
+    def _totals(self) -> Totals | None:
+        held = self._held.get(TP(self._topics.changes, 0))
+        return held[0].state if held else None
+
+    def _spawn(self, work: Awaitable[None]) -> "asyncio.Task[None]":
+        task = asyncio.ensure_future(work)
+        task.add_done_callback(lambda _: task.cancelled() or self._stop(task.exception()))
+        return task
+
+    def _stop(self, error: BaseException | None = None) -> None:
+        if error is not None:
+            for partition, task in self._held.values():  # their state may be half changed
+                partition.state = None
+                task.cancel()
+        if not self._end.done():
+            self._end.set_exception(error) if error else self._end.set_result(None)
+
+
+async def _add_up(parts: list[tuple[Totals, Part]]) -> None:
+    for totals, part in parts:
+        totals.add(part.messages)
+
+
+async def _briefly(work: Callable[[], Awaitable[object]]) -> None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(STOP_SECONDS):
+            await work()
+
+
+async def _cancel(tasks: list["asyncio.Task[None]"]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
