@@ -1,5 +1,6 @@
 """Screens files for a command, as the worker would screen them from the broker."""
 
+import gc
 import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -36,6 +37,8 @@ class Run:
         self._windows: defaultdict[int, Window] = defaultdict(Window)
 
     def __iter__(self) -> Iterator[tuple["Chunk", Screened]]:
+        gc.freeze()  # records hold no cycles, and looking for some in every chunk costs a third of the time
+        gc.set_threshold(100_000)
         for chunk in self.input:
             batch = Batch(chunk.records, self.settings, time.time(), chunk.places)
             if not self._keep_resends:

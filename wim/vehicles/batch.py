@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from copy import copy
+from datetime import datetime
 from functools import cache, cached_property
 from itertools import chain
 from operator import attrgetter
@@ -15,7 +16,7 @@ from wim.model.record import Record
 from wim.model.settings import Settings
 from wim.model.settings.station import Calibration, OutOfService, Station
 from wim.vehicles.axles import Array, Vehicles, hundredths
-from wim.vehicles.clock import wall_clock
+from wim.vehicles.clock import epoch_seconds, wall_clock
 
 _getter = cache(attrgetter)
 
@@ -69,14 +70,13 @@ class Batch:
     @cached_property
     def seconds(self) -> Array:
         """Since 1970. An hour that repeats is taken as its first occurrence."""
-        zones = [station.zone for station in self.stations]
-        times = [record.time for record in self.records]
-        return np.array(
-            [
-                (time if time.tzinfo else time.replace(tzinfo=zones[station])).timestamp()
-                for time, station in zip(times, self.station.tolist(), strict=True)
-            ]
+        return epoch_seconds(
+            [record.time if record.time.tzinfo else self._zoned(record) for record in self.records]
         )
+
+    def _zoned(self, record: Record) -> datetime:
+        time = record.time
+        return datetime.combine(time.date(), time.time(), self.settings.station(record.station).zone)
 
     @cached_property
     def local(self) -> Array:
@@ -99,7 +99,7 @@ class Batch:
     @cached_property
     def speed(self) -> Array:
         """NaN where not given."""
-        return np.array([record.speed_mph for record in self.records], float)
+        return np.fromiter([record.speed_mph for record in self.records], float)
 
     @cached_property
     def axles(self) -> Array:
@@ -168,7 +168,7 @@ class Batch:
             ):
                 copies[row] = record = replace(self.records[row], weights_lb=weights, spacings_ft=spacings)
                 if not record.time.tzinfo:
-                    record.time = record.time.replace(tzinfo=self.settings.station(record.station).zone)
+                    record.time = self._zoned(record)
         return [copies[row] for row in rows.tolist()]
 
     @cached_property

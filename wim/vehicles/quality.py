@@ -45,7 +45,7 @@ def quality_flags(batch: Batch) -> Array:
             rows = batch.lane_since(number, period)
             raised["out_of_service"][rows[batch.date[rows] <= np.datetime64(period.end)]] = True
 
-    off = np.abs(np.rint(np.array([record.gross_lb for record in batch.records], float)) - measured_gross)
+    off = np.abs(np.rint(np.fromiter([record.gross_lb for record in batch.records], float)) - measured_gross)
     raised["gross_mismatch"] = (off > limit("gross_mismatch_lb")) & (
         off > limit("gross_mismatch_share") * measured_gross
     )
