@@ -22,14 +22,16 @@ def test_only_numbered_records_are_resends():
     assert (kept.arrived - ARRIVED).tolist() == [0, 1, 3, 4]
 
 
-@given(st.lists(st.integers(0, 8)), st.integers(1, 5))
-def test_a_window_holds_the_last_keys_that_it_accepted(keys, size):
+@given(st.lists(st.lists(st.integers(0, 12), max_size=7)), st.integers(1, 5))
+def test_a_window_holds_the_last_keys_that_it_accepted(batches, size):
     window, accepted = Window(size=size), []
-    for key in keys:
-        fresh = key not in accepted[-size:]
-        assert window.admit(key) == fresh
-        accepted += [key] * fresh
-        window = Window(window.keys, size) if key % 2 else window  # as after a restart
+    for keys in batches:
+        fresh = []
+        for key in keys:
+            fresh.append(key not in accepted[-size:])
+            accepted += [key] * fresh[-1]
+        assert window.admit(keys) == fresh
+        window = Window(window.keys, size) if len(keys) % 2 else window  # as after a restart
 
 
 @given(st.text(min_size=1), st.integers(1, 64))

@@ -3,6 +3,7 @@
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
 from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 
@@ -19,26 +20,30 @@ class Window:
         self.keys = deque(keys, maxlen=size)
         self._held = set(self.keys)
 
-    def admit(self, key: int) -> bool:
-        """Remembers a new key. False for one that it holds."""
-        if key in self._held:
-            return False
-        if len(self.keys) == self.size:
-            self._held.discard(self.keys[0])
-        self.keys.append(key)
-        self._held.add(key)
-        return True
+    def admit(self, keys: list[int]) -> list[bool]:
+        """Takes each key in turn, and remembers it if it is new. False for one that it holds."""
+        if len(keys) <= self.size and self._held.isdisjoint(keys) and len(set(keys)) == len(keys):
+            self.remember(keys)  # the usual case, at once
+            return [True] * len(keys)
+        return [key not in self._held and self.admit([key])[0] for key in keys]
+
+    def remember(self, keys: list[int]) -> None:
+        self._held.difference_update(islice(self.keys, max(len(self.keys) + len(keys) - self.size, 0)))
+        self.keys.extend(keys)
+        self._held.update(keys)
 
 
 def drop_resends(batch: Batch, window_of: Callable[[str], Window]) -> tuple[Batch, Counter[str]]:
     """The batch without its resends, and their number by station. A record without an `id` is never one."""
-    admit = [window_of(station).admit for station in batch.station_ids]
-    rows = zip(batch.records, batch.station.tolist(), batch.keys.tolist(), strict=True)
-    fresh = [not record.id or admit[station](key) for record, station, key in rows]
-    if all(fresh):
-        return batch, Counter()
-    keep = np.array(fresh)
-    return batch.where(keep), Counter(batch.station_ids[station] for station in batch.station[~keep].tolist())
+    windows: dict[Window, int] = {}
+    numbers = [windows.setdefault(window_of(station), len(windows)) for station in batch.station_ids]
+    window_number = np.where(batch.numbered, np.array(numbers, np.int64)[batch.station], -1)
+    keep = np.ones(len(batch), bool)
+    for window, number in windows.items():
+        rows = np.flatnonzero(window_number == number)
+        keep[rows] = window.admit(batch.keys[rows].tolist())
+    resent = Counter(batch.station_ids[station] for station in batch.station[~keep].tolist())
+    return batch.where(keep) if resent else batch, resent
 
 
 @lru_cache(maxsize=16_384)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from datetime import datetime
 from functools import cache, cached_property
-from itertools import chain
 from operator import attrgetter
 from typing import Any
 
@@ -97,6 +96,11 @@ class Batch:
         return np.array([-1 if record.lane is None else record.lane for record in self.records], np.int64)
 
     @cached_property
+    def numbered(self) -> Array:
+        """The record has the station's own `id`."""
+        return np.fromiter([record.id for record in self.records], bool)
+
+    @cached_property
     def speed(self) -> Array:
         """NaN where not given."""
         return np.fromiter([record.speed_mph for record in self.records], float)
@@ -109,9 +113,12 @@ class Batch:
     def measured(self) -> list[Vehicles]:
         """The rows by number of axles, with the weights that the station sent."""
         first = np.cumsum(self.axles) - self.axles
-        weights = np.fromiter(chain.from_iterable([record.weights_lb for record in self.records]), float)
-        spacings = np.fromiter(chain.from_iterable([record.spacings_ft for record in self.records]), float)
-        pounds, gaps = np.rint(weights).astype(np.int64), hundredths(spacings)
+        weights: list[float] = []
+        spacings: list[float] = []
+        for record in self.records:
+            weights += record.weights_lb
+            spacings += record.spacings_ft
+        pounds, gaps = np.rint(np.array(weights, float)).astype(np.int64), hundredths(np.array(spacings))
         groups = []
         for count in np.flatnonzero(np.bincount(self.axles)).tolist():
             rows = np.flatnonzero(self.axles == count)
