@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import Struct
 
+Status = Literal["claimed", "released", "done"]
 Outcome = Literal["citation", "warning", "repair_order", "legal", "not_stopped"]
 
 
@@ -12,7 +13,7 @@ class Stop(Struct, kw_only=True, omit_defaults=True):
     """A truck's claim, release or finished stop. Keyed by screening id; the latest message stands."""
 
     screening_id: str
-    status: Literal["claimed", "released", "done"]
+    status: Status
     officer: str
     time: datetime
     # Copied from the screening, so that reports need this topic alone.
@@ -24,6 +25,7 @@ class Stop(Struct, kw_only=True, omit_defaults=True):
     wim_weights_lb: list[int]
     calibration: float | None = None
     outcome: Outcome | None = None
-    static_weights_lb: list[int] | None = None  # each axle
-    static_gross_lb: int | None = None
+    # Each axle that the station saw. A lift axle that was up is left out.
+    static_weights_lb: list[int] | None = None
+    static_gross_lb: int | None = None  # the axles' sum, where they are given
     note: str | None = None

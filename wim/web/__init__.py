@@ -1,0 +1,1 @@
+"""`wim web`: the crew page, its API and the stations' intake."""

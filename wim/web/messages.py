@@ -1,0 +1,135 @@
+"""What the API takes and returns. `schemas/openapi.json` is generated from these."""
+
+from datetime import datetime
+from typing import Annotated
+
+from msgspec import Meta, Struct
+
+from wim.model.record import MAX_AXLES
+from wim.model.screening import Screening
+from wim.model.stop import Outcome, Status, Stop
+
+Name = Annotated[str, Meta(min_length=1, max_length=64)]
+When = Annotated[str, Meta(description="ISO 8601. Without an offset, in the first station's time zone.")]
+
+
+class Refusal(Exception):
+    """Ends a request with this status, and the message as a `Problem`."""
+
+    def __init__(self, status: int, message: str, headers: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.status, self.headers = status, headers
+
+
+class Problem(Struct):
+    error: str
+
+
+class Fault(Struct):
+    place: str
+    cause: str
+
+
+class Receipt(Struct, omit_defaults=True):
+    """`accepted` records are in Kafka and `photographs` on disk, even when others were rejected."""
+
+    accepted: int
+    photographs: int = 0
+    error: str | None = None
+    rejected: list[Fault] = []
+
+
+class Earlier(Struct):
+    id: str
+    station: str
+    time: datetime
+    summary: str
+
+
+class Words(Struct):
+    """The screening for an officer to read. `findings` has one text for each finding, in the same order."""
+
+    confidence: str | None
+    findings: list[str]
+    impact: list[str]
+
+
+class Truck(Screening, kw_only=True, omit_defaults=True):
+    """A screening, and what has been learnt since."""
+
+    passed: (
+        datetime  # the record's time, unless that is after its screening: then the station's clock is fast
+    )
+    words: Words
+    photo: bool = False
+    stop: Stop | None = None
+    earlier: tuple[Earlier, ...] = ()  # the latest few violations of the same plate
+    earlier_count: int = 0
+
+
+class StopRequest(Struct, forbid_unknown_fields=True):
+    """`officer` counts only where there are no logins."""
+
+    status: Status
+    officer: Name = "Crew"
+    outcome: Outcome | None = None
+    static_weights_lb: (
+        Annotated[list[Annotated[int, Meta(ge=100, le=100_000)]], Meta(max_length=MAX_AXLES)] | None
+    ) = None
+    static_gross_lb: Annotated[int, Meta(ge=1_000, le=4_000_000)] | None = None
+    note: Annotated[str, Meta(max_length=500)] | None = None
+
+    def __post_init__(self) -> None:
+        weights, gross = self.static_weights_lb, self.static_gross_lb
+        if self.status != "done" and (self.outcome or weights or gross or self.note):
+            raise ValueError("an outcome, weights and a note go with the status `done`")
+        if self.status == "done" and not self.outcome:
+            raise ValueError("a finished stop needs an outcome")
+        if self.outcome == "not_stopped" and (weights or gross):
+            raise ValueError("a truck that was not stopped has no static weights")
+        if weights and gross and gross != sum(weights):
+            raise ValueError(f"the axles add up to {sum(weights):,} lb, not {gross:,}")
+
+
+class Login(Struct):
+    name: Name
+    password: Annotated[str, Meta(max_length=1024)]
+
+
+class StationsQuery(Struct, forbid_unknown_fields=True):
+    station: Annotated[list[str], Meta(max_length=200)] = []
+
+
+class MonthlyQuery(StationsQuery):
+    month: Annotated[str, Meta(pattern=r"^[0-9]{4}-(0[1-9]|1[0-2])$")] | None = None
+
+
+class Search(StationsQuery):
+    since: When | None = None
+    until: When | None = None
+    rule: Annotated[str, Meta(description="A rule broken under the governing reading.")] | None = None
+    plate: Annotated[str, Meta(description="Any part, in any case, spaces and dashes aside.")] | None = None
+    before: Annotated[str, Meta(description="The last id of the previous page.")] | None = None
+
+
+class PagedSearch(Search):
+    limit: Annotated[int, Meta(ge=1, le=10_000)] = 100
+
+
+class Heartbeat(Struct):
+    """The event `status`. `broker` is false while Kafka cannot be reached; `officer` is the login."""
+
+    now: datetime
+    broker: bool
+    officer: str | None
+
+
+class StationStatus(Struct):
+    """One item of the event `stations`."""
+
+    id: str
+    name: str | None
+    directions: list[str]
+    lanes: list[int]
+    silent: bool
+    warnings: list[str]

@@ -1,0 +1,111 @@
+"""Runs `wim web`: the HTTP server, the link to Kafka, the pager and the housekeeping."""
+
+import asyncio
+import logging
+import os
+import signal
+import sqlite3
+import time
+from contextlib import closing, suppress
+from pathlib import Path
+from ssl import SSLContext
+from typing import NoReturn
+
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+from msgspec.structs import replace
+
+from wim.alerts.pager import run_pager
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.model.settings.web import Web
+from wim.web.access import is_loopback, require_protection, tls_context
+from wim.web.app import make_app
+from wim.web.credentials import Credentials
+from wim.web.disk import claim_folder
+from wim.web.site import Site
+from wim.web.stations import station_statuses
+
+log = logging.getLogger(__name__)
+PURGE_SECONDS = 3600
+REFRESH_SECONDS = 2
+
+
+def serve(settings: Settings, host: str, port: int, folder: Path) -> None:
+    """Returns on Ctrl-C or SIGTERM."""
+    _start_logging()
+    credentials, tls = Credentials(settings), tls_context(settings)
+    if exposed := bool(settings.web.proxies) or not is_loopback(host):
+        require_protection(settings, credentials)
+    url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
+    if settings.web.public_url == Web().public_url:
+        if exposed and settings.crews:
+            raise WimError("push alerts link to the page: give its address as web.public_url")
+        settings = replace(settings, web=replace(settings.web, public_url=url))
+    try:
+        with closing(claim_folder(folder)):
+            site = Site(settings, credentials, folder, exposed=exposed)
+            with closing(site.history):
+                asyncio.run(_run(site, host, port, tls))
+    except* WimError as errors:
+        raise errors.exceptions[0] from None
+    except* sqlite3.Error as errors:
+        advice = "if it is damaged, delete it and it will be rebuilt"
+        raise WimError(f"{folder / 'history.sqlite'}: {errors.exceptions[0]}; {advice}") from None
+
+
+async def _run(site: Site, host: str, port: int, tls: SSLContext | None) -> None:
+    stop = asyncio.Event()
+    with suppress(NotImplementedError):  # on Windows, Ctrl-C cancels this task instead
+        for number in signal.SIGINT, signal.SIGTERM:
+            asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    runner = web.AppRunner(make_app(site), access_log=None, shutdown_timeout=2)  # an address may hold a plate
+    await runner.setup()
+    try:
+        await web.TCPSite(runner, host, port, ssl_context=tls).start()
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise WimError(f"cannot listen on {host} port {port}: {cause}; see --host and --port") from None
+    log.info("the crew page is at %s", site.settings.web.public_url)
+    async with asyncio.TaskGroup() as group:
+        jobs = site.link.run(), run_pager(site.settings), _refresh(site), _purge(site)
+        tasks = [group.create_task(job) for job in jobs]
+        try:
+            await stop.wait()
+        finally:  # posts under way finish first
+            site.closing = True
+            site.wake()
+            await runner.cleanup()
+            for task in tasks:
+                task.cancel()
+
+
+async def _refresh(site: Site) -> NoReturn:
+    while True:
+        site.credentials.refresh()
+        stations = await asyncio.to_thread(
+            lambda: station_statuses(site.finder.health(), site.settings, time.time())
+        )
+        if stations != site.stations:
+            site.stations = stations
+            site.wake()
+        await asyncio.sleep(REFRESH_SECONDS)
+
+
+async def _purge(site: Site) -> NoReturn:
+    while True:
+        await asyncio.to_thread(site.history.purge)
+        await asyncio.to_thread(site.photos.purge)
+        await asyncio.sleep(PURGE_SECONDS)
+
+
+def _start_logging() -> None:
+    def well_formed(record: logging.LogRecord) -> bool:
+        """aiohttp quotes a malformed request, token and all."""
+        return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+
+    logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    logging.getLogger("wim").setLevel(logging.INFO)
+    logging.getLogger("aiohttp.server").addFilter(well_formed)
+    for client in "aiokafka", "kafka":  # they report every retry; the link says it once
+        logging.getLogger(client).setLevel(logging.CRITICAL)

@@ -1,0 +1,20 @@
+// Calls to the server. A failure is an Error whose message an officer can read.
+
+export const get = (path) => call(path, {});
+
+export const post = (path, body) =>
+  call(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) });
+
+export function askForLogin() {
+  location.replace(`/login?next=${encodeURIComponent(location.pathname)}`);
+}
+
+async function call(path, options) {
+  const response = await fetch(path, { ...options, signal: AbortSignal.timeout(15000) }).catch(() => {
+    throw new Error("No connection to the server. Try again.");
+  });
+  if (response.ok) return response.status === 204 ? null : response.json();
+  if (response.status === 401 && path !== "/api/login") askForLogin();
+  const { error = "the server cannot be reached; try again" } = await response.json().catch(() => ({}));
+  throw new Error(`${error[0].toUpperCase()}${error.slice(1)}.`);
+}

@@ -1,0 +1,169 @@
+// One truck: a row that opens into everything that an officer needs.
+
+import { age, due, findings, governing, inPlay, me, mine } from "./choices.js";
+import { html } from "./dom.js";
+import { drawing } from "./drawing.js";
+import { stationName } from "./stations.js";
+import { claim, recordStop, release } from "./stop.js";
+import { OUTCOMES, READINGS, clock, day, direction, kind, number, percent, plural, span } from "./words.js";
+
+const BADGES = {
+  alert: "▲ Alert",
+  violation: "△ Quiet",
+  conditional: "◇ Depends",
+  compliant: "✓ Legal",
+  unreliable: "? Not judged",
+};
+const FINDINGS_SHOWN = 3;
+
+export const level = (truck) => (truck.alert ? "alert" : truck.verdict);
+
+export function head(truck) {
+  const { record } = truck;
+  return [
+    html("span", { class: "badge" }, BADGES[level(truck)]),
+    html("span", { class: "what" }, html("b", {}, `${number(truck.gross_lb)} lb`), ` ${kind(truck)}`),
+    html("span", { class: "when" }),
+    truck.verdict !== "compliant" && html("span", { class: "gist" }, truck.summary),
+    html(
+      "span",
+      { class: "gist where" },
+      [record.plate, stationName(record.station), ...way(record).slice(0, 2)].filter(Boolean).join(" · "),
+    ),
+    progress(truck) && html("span", { class: "gist progress" }, progress(truck)),
+  ];
+}
+
+/** The texts that change with the clock: the row's, and the open card's. */
+export function times(truck) {
+  const [seconds, left, { time }] = [age(truck), due(truck), truck.record];
+  if (seconds > 6 * 3600) return [day(time), `Passed at ${clock(time)}`];
+  const since = `Passed the station ${span(seconds)} ago, at ${clock(time)}`;
+  if (left === null || !inPlay(truck)) return [`${span(seconds)} ago`, since];
+  return [left > 5 ? `Here in ${span(left)}` : left > -5 ? "Here now" : `Gone by ${span(-left)}`, since];
+}
+
+export function details(truck) {
+  const { record } = truck;
+  const [headline, ...others] = governing(truck);
+  const unclean = findings(truck).filter(({ reading }) => reading !== truck.reading);
+  const violation = truck.verdict === "violation";
+  const link = `/trucks/${encodeURIComponent(truck.id)}`;
+  return [
+    html(
+      "div",
+      { class: "first" },
+      drawing(truck, violation ? headline : null),
+      html("p", { class: "summary" }, truck.summary),
+      html("p", { class: "way" }, way(record).join(" · ")),
+      html("p", { class: "seen" }, plate(record), html("span", {}, `${stationName(record.station)}. `, html("span", { class: "since" }))),
+      truck.earlier_count > 0 && html("p", { class: "repeat" }, `This plate has ${plural(truck.earlier_count, "earlier violation")}`),
+      violation && actions(truck),
+    ),
+    html(
+      "div",
+      { class: "second" },
+      truck.photo && photograph(`/api${link}/photo`),
+      html(
+        "dl",
+        {},
+        violation && fact("How sure", `${truck.words.confidence} (${percent(truck.confidence)})`, !truck.alert && quietBecause(truck)),
+        violation && fact("Law", headline?.citation),
+        fact("Fine", truck.fine_usd != null && `About $${number(truck.fine_usd)}, if the static scale agrees`),
+        fact("Check", list(truck.checks)),
+        violation && fact("Also", list(others.slice(0, FINDINGS_SHOWN).map(({ text }) => text))),
+        fact("Impact", list(truck.words.impact)),
+        fact("Earlier", list(truck.earlier?.map(earlier))),
+        fact("Papers", list(papers(record))),
+        fact("Adjusted", truck.calibration && `Weights include this lane’s calibration, × ${truck.calibration}`),
+        fact("Doubts", list(truck.verdict === "unreliable" ? [] : truck.flags.map(doubt))),
+      ),
+      html(
+        "details",
+        { class: "more" },
+        html("summary", {}, "Spacings and every finding"),
+        html(
+          "dl",
+          {},
+          fact("Spacings", `${record.spacings_ft.join(", ")} ft`),
+          fact("Class", truck.fhwa_class ? `FHWA ${truck.fhwa_class}` : "None"),
+          fact("Rules", `${truck.rules}, version ${truck.rules_version}`),
+          fact("Findings", list([...governing(truck), ...unclean].map(inFull))),
+        ),
+      ),
+      html("p", { class: "links" }, violation && html("a", { href: link }, "Link to this truck"), stationImage(record.image_url)),
+    ),
+  ];
+}
+
+const way = (record) => [
+  record.direction && direction(record.direction),
+  record.lane != null && `Lane ${record.lane}`,
+  record.speed_mph != null && `${Math.round(record.speed_mph)} mph`,
+].filter(Boolean);
+
+const plate = (record) => (record.plate ? html("bdi", { class: "plate" }, record.plate) : null);
+
+function fact(name, ...parts) {
+  const given = parts.filter(Boolean);
+  return given.length > 0 && [html("dt", {}, name), html("dd", {}, given.map((part) => html("div", {}, part)))];
+}
+
+const list = (items = []) => (items.length > 1 ? html("ul", {}, items.map((item) => html("li", {}, item))) : items[0]);
+
+const inFull = ({ reading, text, confidence, citation }) =>
+  `${READINGS[reading] ?? reading}: ${text} (${percent(confidence)}; ${citation})`;
+
+const earlier = ({ id, station, time, summary }) =>
+  [html("a", { href: `/trucks/${encodeURIComponent(id)}` }, `${day(time)}, ${stationName(station)}`), `: ${summary}`];
+
+const doubt = (flag) =>
+  ({ clock: "The station’s clock is wrong", gross_mismatch: "The station’s gross is not the sum of its axles" })[flag] ?? flag;
+
+const quietBecause = (truck) =>
+  truck.flags.includes("clock") ? "No alert: its time cannot be trusted"
+  : truck.muted ? "No alert: this station’s settings keep it quiet"
+  : "No alert: under this station’s threshold";
+
+const papers = ({ registration, permit, exemption }) => [
+  registration && (registration === "general" ? "General registration" : "Registered for dump service"),
+  permit?.gross_lb && `Permit for ${number(permit.gross_lb)} lb gross`,
+  permit?.axle_lb && `Permit for ${number(permit.axle_lb)} lb an axle`,
+  exemption && `Exempt: ${exemption}`,
+].filter(Boolean);
+
+const photograph = (src) =>
+  html("a", { href: src, target: "_blank" }, html("img", { src, alt: "The station’s photograph of the truck", loading: "lazy" }));
+
+/** Only ever a link, and one that says where it leads. */
+function stationImage(address) {
+  try {
+    const { protocol, host, href } = new URL(address);
+    return /^https?:$/.test(protocol) && html("a", { href, target: "_blank", rel: "noreferrer" }, `Photograph at ${host}`);
+  } catch {
+    return null;
+  }
+}
+
+function progress(truck) {
+  const { stop } = truck;
+  if (stop?.status === "claimed") return mine(truck) ? "● You are on it" : `● ${stop.officer} is on it`;
+  if (stop?.status !== "done") return null;
+  const scale = stop.static_gross_lb ? `; scale ${number(stop.static_gross_lb)} lb` : "";
+  return `■ ${OUTCOMES[stop.outcome]}, by ${stop.officer}${scale}`;
+}
+
+function actions(truck) {
+  const { stop } = truck;
+  const button = (label, act, primary) => html("button", { class: primary && "primary", click: () => act(truck) }, label);
+  const free = !stop || stop.status === "released" || stop.outcome === "not_stopped";
+  return html(
+    "div",
+    { class: "actions" },
+    progress(truck) && html("p", { class: "progress" }, progress(truck), stop.note && html("span", { class: "hint" }, stop.note)),
+    free && button("I'm on it", claim, true),
+    (free || stop.status === "claimed") && button("Record stop", recordStop, mine(truck)),
+    mine(truck) && button("Release", release),
+    !free && stop.status === "done" && stop.officer === me() && button("Correct", recordStop),
+  );
+}

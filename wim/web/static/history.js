@@ -1,0 +1,58 @@
+// Searching past violations.
+
+import { get } from "./api.js";
+import { $, html, say } from "./dom.js";
+import { TruckList } from "./list.js";
+import { stationName, stations } from "./stations.js";
+import { RULES, plural } from "./words.js";
+
+const PAGE = 50;
+const form = $("#search");
+const list = new TruckList($("#history-list"));
+let found = [];
+let asked;
+
+function offer(select, any, entries) {
+  const { value } = select;
+  select.replaceChildren(...[["", any], ...entries].map(([id, label]) => html("option", { value: id, selected: id === value }, label)));
+}
+
+export function offerStations() {
+  if (form.elements.station.length === stations.size + 1) return;
+  offer(form.elements.station, "Any station", [...stations.keys()].map((id) => [id, stationName(id)]));
+}
+
+const query = () => new URLSearchParams([...new FormData(form)].filter(([, value]) => value));
+
+export const search = () => load(query(), []);
+
+async function load(wanted, kept) {
+  asked = wanted;
+  say($("#found"), "Searching…");
+  try {
+    const page = await get(`/api/violations?${wanted}&limit=${PAGE + 1}&before=${kept.at(-1)?.id ?? ""}`);
+    if (asked !== wanted) return; // a later search has begun
+    found = [...kept, ...page.slice(0, PAGE)];
+    $("#older").hidden = page.length <= PAGE;
+    say($("#found"), `${page.length > PAGE ? "The latest " : ""}${plural(found.length, "violation")}`);
+  } catch (error) {
+    found = kept;
+    say($("#found"), error.message);
+  }
+  showHistory();
+}
+
+export const showHistory = () => list.show(found);
+
+export function updateHistory(truck) {
+  found = found.map((old) => (old.id === truck.id ? truck : old));
+}
+
+offer(form.elements.rule, "Any rule", Object.entries(RULES));
+offerStations();
+form.addEventListener("submit", (event) => {
+  event.preventDefault();
+  search();
+});
+$("#older").addEventListener("click", () => load(asked, found));
+$("#export").addEventListener("click", () => html("a", { href: `/api/violations.csv?${query()}`, download: "" }).click());

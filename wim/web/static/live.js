@@ -1,0 +1,69 @@
+// The live stream. Read with fetch, since EventSource can neither time out nor resume on a new connection.
+
+import { askForLogin } from "./api.js";
+
+const QUIET_MS = 10000; // the server speaks every four seconds
+const RESUME_MS = 15 * 60000; // after longer, the latest trucks are all that the page would keep
+const RETRY_MS = 1000;
+
+let clockOffset = 0;
+
+/** The server's time, since a phone's may be wrong. */
+export const now = () => Date.now() + clockOffset;
+
+/** Calls `on[event](data)`, `on.fresh()` if it could not resume, and `on.lost()`. Returns a way to stop it. */
+export function follow(stations, on) {
+  const url = `/api/events?${new URLSearchParams(stations.map((station) => ["station", station]))}`;
+  let place = "";
+  let heard = Date.now();
+  let stopped = false;
+  let connection;
+
+  function take(block) {
+    const field = (name) => block.split("\n").find((line) => line.startsWith(`${name}: `))?.slice(name.length + 2);
+    place = field("id") ?? place;
+    if (!field("event")) return;
+    const data = JSON.parse(field("data"));
+    if (field("event") === "status") clockOffset = Date.parse(data.now) - Date.now();
+    on[field("event")]?.(data);
+  }
+
+  async function read() {
+    connection = new AbortController();
+    let timer = setTimeout(() => connection.abort(), QUIET_MS);
+    try {
+      if (Date.now() - heard > RESUME_MS) place = "";
+      const response = await fetch(url, { headers: { "Last-Event-ID": place }, signal: connection.signal });
+      if (response.status === 401) askForLogin();
+      if (!response.ok) return;
+      if (!place) on.fresh();
+      const reader = response.body.pipeThrough(new TextDecoderStream()).getReader();
+      for (let rest = "", part; !(part = await reader.read()).done; ) {
+        heard = Date.now();
+        clearTimeout(timer);
+        timer = setTimeout(() => connection.abort(), QUIET_MS);
+        const blocks = (rest + part.value).split("\n\n");
+        rest = blocks.pop();
+        blocks.forEach(take);
+      }
+    } catch {
+      // However it ended, the cure is to connect again.
+    } finally {
+      clearTimeout(timer);
+      connection.abort();
+    }
+  }
+
+  (async () => {
+    while (!stopped) {
+      await read();
+      if (!stopped) on.lost();
+      await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+    }
+  })();
+
+  return () => {
+    stopped = true;
+    connection.abort();
+  };
+}

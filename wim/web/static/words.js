@@ -1,0 +1,65 @@
+// How names, numbers and times are written.
+
+export const RULES = {
+  gross: "Gross",
+  single_axle: "Single axle",
+  tandem_axle: "Tandem",
+  tridem_axle: "Tridem",
+  quad_axle: "Quad",
+  bridge_formula: "Bridge formula",
+  axle_count: "Axle count",
+  lift_axle_raised: "Lift axle raised",
+  lift_axle_low: "Lift axle light",
+  lift_axle_share: "Lift axle share",
+  dump_service_gross: "Dump gross",
+  dump_service_speed: "Dump speed",
+  permit_gross: "Permit gross",
+  permit_axle: "Permit axle",
+  posted_limit: "Posted bridge",
+};
+
+export const OUTCOMES = {
+  citation: "Citation",
+  warning: "Warning",
+  repair_order: "Repair order",
+  legal: "Found legal",
+  not_stopped: "Not stopped",
+};
+
+export const READINGS = {
+  general: "Under the general limits",
+  dump_service: "In dump service",
+  dump_service_lift_raised: "In dump service with a lift axle raised",
+  federal: "Under the federal limits",
+  axle_loading: "Under axle loading",
+  permit: "Under its permit",
+};
+
+const COMPASS = { N: "Northbound", E: "Eastbound", S: "Southbound", W: "Westbound" };
+
+export const number = (value) => Math.round(value).toLocaleString("en-US");
+
+export const plural = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+
+export const direction = (code) => COMPASS[code.match(/^([NESW])B?$/i)?.[1].toUpperCase()] ?? `Direction ${code}`;
+
+/** Rounded down, and never 100%: nothing here is certain. */
+export const percent = (share) =>
+  `${share < 0.99 ? Math.floor(share * 100 + 1e-9) : Math.min(Math.floor(share * 1000 + 1e-9) / 10, 99.9)}%`;
+
+export function kind({ fhwa_class: fhwa, record }) {
+  const name = fhwa > 10 ? "multi-trailer" : fhwa > 7 ? "tractor-trailer" : fhwa > 4 ? "truck" : fhwa === 4 ? "bus" : "vehicle";
+  return `${record.weights_lb.length}-axle ${name}`;
+}
+
+export function span(seconds) {
+  const whole = Math.max(Math.floor(seconds), 0);
+  if (whole < 120) return `${whole} s`;
+  return whole < 7200 ? `${Math.floor(whole / 60)} min` : `${Math.floor(whole / 3600)} h`;
+}
+
+// A record's time is written as its station's clock showed it, whatever zone the reader is in.
+export const clock = (time) => time.slice(11, 19);
+
+export const day = (time) =>
+  new Date(`${time.slice(0, 10)}T12:00Z`).toLocaleDateString("en-US", { dateStyle: "medium", timeZone: "UTC" });

@@ -1,0 +1,48 @@
+"""The last trucks that were not violations. They are only ever in memory."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import islice, takewhile
+from typing import Any, NamedTuple
+
+import msgspec
+
+from wim.model.screening import Screening
+from wim.web.history import BACKLOG_SECONDS
+from wim.web.messages import Truck
+from wim.web.words import present
+
+KEPT = 5_000
+KEPT_OF_BACKLOG = 100
+_decode = msgspec.json.Decoder(Screening).decode
+
+
+class _Seen(NamedTuple):
+    number: int
+    arrived: float
+    screening: Screening
+
+
+class Traffic:
+    def __init__(self) -> None:
+        self.count = 0
+        # Apart, so that an archive cannot push out what is passing now.
+        self._live: deque[_Seen] = deque(maxlen=KEPT)
+        self._backlog: deque[_Seen] = deque(maxlen=KEPT_OF_BACKLOG)
+
+    def add(self, messages: Iterable[Any], oldest: float) -> None:
+        """Messages of `wim.screened`, but not those from before `oldest`."""
+        for message in messages:
+            with suppress(ValueError, TypeError, RecursionError):
+                screening, arrived = _decode(message.value), message.timestamp / 1000
+                if screening.verdict != "violation" and arrived >= oldest:
+                    self.count += 1
+                    late = arrived - screening.record.time.timestamp() > BACKLOG_SECONDS
+                    (self._backlog if late else self._live).appendleft(_Seen(self.count, arrived, screening))
+
+    def since(self, count: int, stations: Sequence[str], most: int, *, backlog: bool) -> list[Truck]:
+        """The last few that came after `self.count` was `count`, oldest first."""
+        new = takewhile(lambda seen: seen.number > count, self._backlog if backlog else self._live)
+        chosen = (seen for seen in new if not stations or seen.screening.record.station in stations)
+        return [present(seen.screening, seen.arrived) for seen in islice(chosen, most)][::-1]
