@@ -27,9 +27,14 @@ def begin(lane: Lane, kind: Kind, time: int, value: float, usual: float = 0) -> 
 def end(lane: Lane, kind: Kind, time: int) -> None:
     if episode := current(lane, kind):
         episode.end = max(time, episode.start)
+        _forget_oldest(lane)
 
 
 def add(lane: Lane, episode: Episode) -> None:
     lane.episodes.append(episode)
+    _forget_oldest(lane)
+
+
+def _forget_oldest(lane: Lane) -> None:
     for old in [old for old in lane.episodes if old.end is not None][:-MAX_EPISODES]:
         lane.episodes.remove(old)

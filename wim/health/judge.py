@@ -20,8 +20,8 @@ class Sizes(NamedTuple):
     baseline: int
 
 
-# A steering axle reads with a deviation of about 12%, so the mean of 300 is good to 0.7%. A threshold of
-# 5% is then seven deviations from both no drift and a drift of 10%.
+# At Type I accuracy steering axles read with a deviation of about 12%, so the mean of 300 is good to 0.7%.
+# A threshold of 5% is then seven deviations from both no drift and a drift of 10%.
 SEMIS = Sizes(50, 300, 3_000)
 VEHICLES = Sizes(200, 1_000, 10_000)
 
@@ -38,8 +38,8 @@ def judge(lane: Lane, block: Block, station: Station) -> None:
     silence.judge_gap(lane, block, station)
     lane.reached = max(lane.reached, block.earliest)
     if service.outages(station, lane.direction, lane.lane, block.earliest, block.latest):
-        for episode in lane.episodes:
-            episodes.end(lane, episode.kind, block.earliest)
+        for kind in {episode.kind for episode in lane.episodes}:
+            episodes.end(lane, kind, block.earliest)
         for gauge in lane.gauges.values():
             gauge.recent, gauge.filling = [], Sum()
         return
@@ -50,7 +50,8 @@ def judge(lane: Lane, block: Block, station: Station) -> None:
         episodes.end(lane, "repeats", block.earliest)
     _follow_calibration(lane, block.earliest, station)
     limits = station.health
-    _judge_drift(lane, block, "steering_drift", block.steering_lb, limits.steering_percent / 100)
+    steering_percent = limits.steering_percent or station.tolerances[0] / 4
+    _judge_drift(lane, block, "steering_drift", block.steering_lb, steering_percent / 100)
     _judge_drift(lane, block, "tandem_drift", block.tandem_hundredths, limits.tandem_percent / 100)
     _judge_share(lane, block, "unreliable", block.unreliable, limits.rise_percent / 100)
     _judge_share(lane, block, "unclassified", block.unclassified, limits.rise_percent / 100)

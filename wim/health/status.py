@@ -59,7 +59,7 @@ def history(state: StationHealth, settings: Settings, now: datetime) -> list[Tro
         for episode in lane.episodes
         if episode.end is not None or name in in_service
     ]
-    found += _silences(in_service, station, second)
+    found = _join_outages(found, len(lanes)) + _silences(in_service, station, second)
     return [
         Trouble(
             state.station,
@@ -103,6 +103,20 @@ def _up_to_date(state: StationHealth, station: Station) -> dict[str, Lane]:
     for lane in lanes.values():
         judge(lane, lane.block, station)
     return lanes
+
+
+def _join_outages(found: list[tuple[str, Episode]], lanes: int) -> list[tuple[str, Episode]]:
+    """Ended silences that cover every lane at once become one of the whole station."""
+    silences = [(name, episode) for name, episode in found if episode.kind == "silent"]
+    for start in {episode.start for _, episode in silences}:
+        during = [
+            (name, episode) for name, episode in silences if episode.start <= start < (episode.end or 0)
+        ]
+        if len(during) == lanes:
+            end = min(episode.end or 0 for _, episode in during)
+            found = [pair for pair in found if pair not in during]
+            found.append(("", Episode("silent", start, end, end - start)))
+    return found
 
 
 def _silences(lanes: dict[str, Lane], station: Station, now: float) -> list[tuple[str, Episode]]:

@@ -70,7 +70,7 @@ def _working_day(seed: int, stations: int) -> Iterator[Record]:
     for batch in itertools.count():
         station, kind = _choose(mix, 1_000, rng)
         if batch == 0:  # so that someone watching need not wait for an alert
-            kind[[5, 15]] = [[own.name for own in KINDS].index("dump_lift_raised")] * 2
+            kind[[5, 15]] = [own.name for own in KINDS].index("dump_lift_raised")
         yield from recorder.record([START] * len(kind), station, kind).records
 
 

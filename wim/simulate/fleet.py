@@ -132,4 +132,5 @@ def true_spacings(kind: Ints, rng: np.random.Generator) -> Floats:
     """Feet. Wheelbases vary much more than the gaps within a group."""
     typical: Floats = _SPACINGS[kind]
     spread = np.where(typical > GROUP_GAP_FT, 0.04, 0.015)
-    return typical * (1 + spread * rng.standard_normal(typical.shape).clip(-2.5, 2.5))
+    spacings: Floats = typical * (1 + spread * rng.standard_normal(typical.shape).clip(-2.5, 2.5))
+    return spacings

@@ -3,6 +3,7 @@
 from typing import get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from wim.simulate.fleet import KINDS, TRUCK, Floats, Hours, Ints
 
@@ -45,7 +46,7 @@ class Roads:
         self.names = np.array([f"SIM{number + 1:02}" for number in range(stations)], object)
         self._weeks = np.array([_weeks(rng) for rng in rngs])
         mix = np.array([rng.lognormal(0, 0.3) * rng.lognormal(0, [0.1, 0.25, 0.35, 0.4]) for rng in rngs])
-        self._hourly = VEHICLES_A_DAY / 24 * _SHARES * mix[:, _HOURS] * np.exp(-0.07)  # a lognormal's mean
+        self._hourly = VEHICLES_A_DAY / 24 * _SHARES * mix[:, _HOURS] * np.exp(-0.07)  # undoes `mix`'s mean
         self._lanes = np.array([rng.choice([2, 2, 3]) for rng in rngs])
         self._mph = np.array([rng.uniform(54, 66) for rng in rngs])
 
@@ -54,7 +55,7 @@ class Roads:
         expected: Floats = self._hourly * self._weeks[:, _HOURS, hour_of_week]
         return expected
 
-    def directions(self, station: Ints, rng: np.random.Generator) -> Ints:
+    def directions(self, station: Ints, rng: np.random.Generator) -> NDArray[np.object_]:
         side = rng.integers(2, size=len(station))
         return np.array(_DIRECTIONS, object)[station % len(_DIRECTIONS), side]
 
