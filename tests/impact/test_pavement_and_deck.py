@@ -10,7 +10,7 @@ from wim.impact import deck, fatigue, pavement
 from wim.impact.trucks import Trucks, axle_groups, lift_down, lift_up
 
 DOWN = Trucks.one([13.881, 12.5593, 20.6962, 20.5327], [12.48, 4.26, 4.39])
-UP = lift_up(DOWN, np.array([[0, 1, 0, 0]], bool), np.array([[0, 0, 1, 1]], bool))
+UP = lift_up(DOWN, np.array([[0, 1, 0, 0]], bool), np.array([[0, 1, 1, 1]]))
 
 
 def esal(truck, structure, concrete=False):

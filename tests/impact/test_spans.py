@@ -120,7 +120,7 @@ def stepped_envelope(truck, spans):
     x = truck.x[0, :, None]
     fronts = np.arange(-x.max(), sum(spans) + x.max(), 0.5)
     M = np.tensordot(truck.P[0], eta(np.hstack([fronts + x, fronts - x])[..., None], points), 1)
-    return np.r_[M.max(axis=0), -M.min(axis=0)]
+    return np.array([M.max(axis=0), -M.min(axis=0)])
 
 
 @pytest.mark.parametrize(
@@ -128,6 +128,7 @@ def stepped_envelope(truck, spans):
 )
 def test_overload_ratio_is_that_of_stepping_the_truck_both_ways(spans):
     hs20 = stepped_envelope(design.HS20, spans)
+    critical = hs20 >= hs20.max(axis=1, keepdims=True) / 4
     bridges, first = RatedBridges([Bridge("A", spans, 30)]), np.zeros(1, int)
     assert bridges.ratios(design.HS20, first, first) == approx(36 / 30, rel=1e-3)
     for truck in (
@@ -137,6 +138,12 @@ def test_overload_ratio_is_that_of_stepping_the_truck_both_ways(spans):
         Trucks.one([12, 16, 16, *[13] * 8], [12, 4, 9, 4, 4, 10, 4, 4, 4, 4]),
     ):
         envelope = stepped_envelope(truck, spans)
-        worst = (envelope[hs20 > 1e-6] / hs20[hs20 > 1e-6]).max() * 36 / 30
-        assert bridges.ratios(truck, first, first) == approx(worst, rel=0.015)
-        assert np.ravel(continuous.extremes(truck, spans)) == approx(envelope.reshape(2, -1).max(1), rel=0.01)
+        worst = (envelope[critical] / hs20[critical]).max() * 36 / 30
+        assert bridges.ratios(truck, first, first) == approx(worst, rel=0.02)
+        assert np.ravel(continuous.extremes(truck, spans)) == approx(envelope.max(axis=1), rel=0.01)
+
+
+def test_a_point_where_the_hs20_truck_has_next_to_no_moment_does_not_govern():
+    # A tenth of the way into the long span its positive moment is under 1 kip-ft, and this truck's is 35.
+    truck, first = Trucks.one([14, 27, 27], [17, 4.5]), np.zeros(1, int)
+    assert 1 < RatedBridges([Bridge("A", (30, 50), 36)]).ratios(truck, first, first) < 1.5

@@ -15,8 +15,9 @@ from wim.impact.design import HS20
 from wim.impact.trucks import Floats, Ints, Trucks, blocks
 
 _NEAR_PEAK = 0.8  # of a line's peak
-_STEPS_A_SPAN = 30
-_MAX_STEPS = 400
+_CRITICAL = 0.25  # of the greatest moment of the same sign
+_STEPS_A_SPAN = 20
+_MAX_STEPS = 200
 _MAX_REACH_FT = 400  # no truck is longer
 
 
@@ -80,15 +81,18 @@ def extremes(trucks: Trucks, spans: tuple[float, ...]) -> tuple[Floats, Floats]:
 
 def hs20_table(spans: tuple[float, ...]) -> Table:
     """A table whose greatest case is a truck's moment over the HS20 truck's, where that is worst."""
-    table, _, hs20 = _cases(spans)
-    ratios = (table.ordinates / hs20).T[:, :-1]
+    table, line, hs20 = _cases(spans)
+    # Near a point of contraflexure the HS20 truck's moment vanishes, but a girder's strength does not.
+    critical = hs20 >= _CRITICAL * np.where(line > 0, hs20[line > 0].max(), hs20[line < 0].max())
+    ordinates = table.ordinates.compress(critical, axis=1) / hs20[critical]
+    ratios = ordinates[:-1].T.copy()
     # Many cases repeat another, or mirror it, or can never exceed it.
     kept, left, slack = [], np.argsort(-ratios.sum(axis=1)), 1e-4 * ratios.max(axis=1, keepdims=True)
     while len(left):
         kept.append(first := left[0])
         rest = ratios[left] - slack[left]
         left = left[(rest > ratios[first]).any(axis=1) & (rest > ratios[first, ::-1]).any(axis=1)]
-    return table._replace(ordinates=table.ordinates[:, kept] / hs20[kept])
+    return table._replace(ordinates=ordinates.take(kept, axis=1))
 
 
 @lru_cache(maxsize=32)

@@ -48,10 +48,12 @@ def axle_groups(trucks: Trucks) -> Groups:
     return Groups(vehicle[first], np.add.reduceat(P, first), end - first, x[end - 1] - x[first])
 
 
-def lift_up(trucks: Trucks, lifts: Bools, carriers: Bools) -> Trucks:
-    """The load of the `lifts` [vehicle, axle] shared equally by the `carriers`."""
-    share = (trucks.P * lifts).sum(axis=1) / carriers.sum(axis=1)
-    return Trucks(np.where(lifts, 0, trucks.P + carriers * share[:, None]), trucks.x)
+def lift_up(trucks: Trucks, lifts: Bools, team: Ints) -> Trucks:
+    """The load of the `lifts` [vehicle, axle] shared equally by the other axles of the same `team`."""
+    team = team + np.arange(len(team))[:, None] * (team.max(initial=0) + 1)
+    carriers = ~lifts & (trucks.P > 0)
+    load, among = (np.bincount(team.ravel(), each.ravel())[team] for each in (trucks.P * lifts, carriers))
+    return Trucks(carriers * (trucks.P + load / np.maximum(among, 1)), trucks.x)
 
 
 def lift_down(trucks: Trucks) -> Trucks:
