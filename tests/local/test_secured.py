@@ -1,10 +1,15 @@
+import json
 import logging
 
+import msgspec
 import pytest
 from msgspec.structs import replace
 
+from tests.alerts.support import Webhook, violation
 from tests.kafka_fixtures import SecuredBroker, make_certificate, write_settings
-from tests.support import NOMINAL, record
+from tests.local.support import Running, fetch
+from tests.support import NOMINAL, record, wim
+from wim.local.process import free_port
 from wim.model.errors import WimError
 from wim.model.settings import parse_settings
 from wim.stream import client
@@ -107,3 +112,32 @@ def test_mistaken_settings(kafka, expected):
     with pytest.raises(WimError, match=expected) as caught:
         client.aiokafka_options(parse_settings({"kafka": kafka}))
     assert "in-the-open" not in str(caught.value)
+
+
+def test_feed_worker_web_and_pager_all_work_over_sasl_ssl(secured, tmp_path):
+    login(secured, tmp_path)
+    web_port, truck = free_port(), msgspec.json.encode(violation().record)
+    with Webhook() as hook:
+        (tmp_path / "url").write_text(hook.url)
+        with (tmp_path / "wim.toml").open("a") as file:
+            file.write("[crews.north]\nchannels = [{ file = 'url' }]")
+        with (
+            Running(tmp_path, "worker", "--metrics-port", free_port()) as worker,
+            Running(tmp_path, "web", "--port", web_port) as web,
+        ):
+            assert wim("feed", "-", input=truck.decode(), cwd=tmp_path).returncode == 0
+            web.until(lambda: fetch(web_port, "/api/records", truck.replace(b'"A"', b'"B"'))[0] == 202)
+            worker.until(lambda: len(json.loads(fetch(web_port, "/api/monthly")[1])) == 2)
+            web.until(lambda: len(hook.messages) == 2)
+            assert all(fetch(web_port, f"/trucks/{truck_id}")[0] == 200 for truck_id in hook.trucks())
+            assert (worker.end(), web.end()) == (0, 0)
+    assert secured.PASSWORD not in worker.err + web.err and "hush" not in web.err
+
+
+@pytest.mark.parametrize("command", ["feed -", "worker --metrics-port {}", "web --port {}"])
+def test_each_command_stops_at_a_wrong_password(secured, tmp_path, command):
+    login(secured, tmp_path, password="wrong-secret")
+    truck = msgspec.json.encode(record(*NOMINAL)).decode()
+    done = wim(*command.format(free_port()).split(), input=truck, cwd=tmp_path)
+    assert done.returncode == 2 and done.stderr.endswith("refused the user wim or its password\n")
+    assert "Traceback" not in done.stderr and "wrong-secret" not in done.stderr

@@ -89,8 +89,10 @@ class Broker:
                     ]
                     self.child = Child("Kafka's set-up", [*java, *tool, *self.format_options], log)
                     self.child.wait()
+                    self.child.stop()
                 self.child = child = Child("Kafka", [*java, "kafka.Kafka", config], log, [lock.fileno()])
-                child.wait_until(lambda: READY in child.output())
+                child.wait_until(lambda: READY in log.read_text(errors="replace"))
+                child.news()  # what it said while starting explains no later failure
             except BaseException:
                 self.kill()
                 raise

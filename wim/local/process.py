@@ -7,7 +7,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
 
 from wim.local import tether
@@ -18,42 +18,57 @@ START_SECONDS = 180
 
 
 class Child:
-    """A command with its output in `log`. It has its own session, so that Ctrl-C reaches only its parent."""
+    """A command in a session of its own, so that Ctrl-C reaches only its parent."""
 
-    def __init__(self, name: str, command: Sequence[object], log: Path, holds: Sequence[int] = ()) -> None:
-        """`holds` are descriptors, such as locks, to keep open until the command has ended."""
+    def __init__(
+        self, name: str, command: Sequence[object], log: Path | None, holds: Sequence[int] = ()
+    ) -> None:
+        """Without a `log` it shares this process's input and output. It inherits the descriptors in `holds`."""
         self.name, self.log = name, log
-        with log.open("wb") as output:
+        self._read = 0
+        far_end, near_end = os.pipe()
+        self._tether = os.fdopen(near_end, "wb", buffering=0)
+        with os.fdopen(far_end), log.open("wb") if log else nullcontext() as output:
             self._process = subprocess.Popen(
-                [sys.executable, "-I", "-S", tether.__file__, *map(str, command)],
-                stdin=subprocess.PIPE,
+                [sys.executable, "-I", "-S", tether.__file__, str(far_end), *map(str, command)],
+                stdin=subprocess.DEVNULL if log else None,
                 stdout=output,
                 stderr=output,
                 start_new_session=True,
-                pass_fds=holds,
+                pass_fds=[far_end, *holds],
             )
 
-    def output(self) -> str:
-        return self.log.read_text(errors="replace")
+    @property
+    def status(self) -> int | None:
+        return self._process.poll()
+
+    def news(self) -> list[str]:
+        """The whole lines that have been added to the log since the last call."""
+        assert self.log
+        with self.log.open("rb") as file:
+            file.seek(self._read)
+            lines = [line for line in file if line.endswith(b"\n")]
+        self._read += sum(map(len, lines))
+        return [line.decode(errors="replace").rstrip() for line in lines]
 
     def check(self) -> None:
         """Raises `WimError`, with the child's last words, if it has ended."""
-        if (status := self._process.poll()) is not None:
-            signal_number = status - 128 if status > 128 else -status
-            how = (
-                f"was ended by signal {signal_number}"
-                if signal_number > 0
-                else f"stopped with status {status}"
-            )
-            said = [line for line in self.output().splitlines() if line and not line.startswith("\t")]
+        if (status := self.status) is not None:
+            killer = status - 128 if status > 128 else -status
+            how = f"was ended by signal {killer}" if killer > 0 else f"stopped with status {status}"
+            said = [line for line in self.news() if not line.startswith("\t")] if self.log else []
             raise WimError("\n  ".join([f"{self.name} {how}", *said[-8:]]))
 
-    def wait_until(self, ready: Callable[[], object]) -> None:
+    def wait_until(self, ready: Callable[[], object], also: Sequence["Child"] = ()) -> None:
+        """Raises as `check` does if this child, or one in `also`, ends first."""
         deadline = time.monotonic() + START_SECONDS
         while not ready():
-            self.check()
+            for child in (*also, self):
+                child.check()
             if time.monotonic() > deadline:
-                raise WimError(f"{self.name} did not start within {START_SECONDS} s; see {self.log}")
+                raise WimError(
+                    "\n  ".join([f"{self.name} did not start in {START_SECONDS} s", *self.news()[-8:]])
+                )
             time.sleep(0.05)
 
     def wait(self) -> None:
@@ -63,10 +78,13 @@ class Child:
 
     def stop(self, *, kill: bool = False) -> None:
         """Returns once the command, and whatever it started, has ended."""
-        if self._process.stdin and not self._process.stdin.closed:
-            self._process.communicate(b"k" if kill else None)
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._process.pid, signal.SIGKILL)
+        if self._tether.closed:
+            return
+        with self._tether, suppress(BrokenPipeError):
+            self._tether.write(b"k" if kill else b"")
+        self._process.wait()
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
 
 
 def free_port() -> int:
@@ -83,8 +101,15 @@ def require_port(port: int, flag: str) -> None:
 
 
 def interrupt_on_signals() -> None:
-    """Makes SIGTERM and a closed terminal act as Ctrl-C does."""
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    """Makes SIGTERM and a closed terminal act as Ctrl-C does, and only the first, so that the stop is orderly."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
     if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
-        signal.signal(signal.SIGHUP, signal.default_int_handler)
+        numbers.append(signal.SIGHUP)
+
+    def interrupt(*_: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)
+        raise KeyboardInterrupt
+
+    for number in numbers:
+        signal.signal(number, interrupt)

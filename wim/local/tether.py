@@ -1,4 +1,4 @@
-"""Runs a command for as long as standard input stays open.
+"""`tether.py DESCRIPTOR COMMAND...` runs the command for as long as a pipe stays open.
 
 The parent holds the other end of that pipe, which the system closes however the parent ends, `kill -9`
 included. This runs as a script, so it imports nothing of the package.
@@ -15,10 +15,10 @@ GRACE_SECONDS = 15
 
 
 def main() -> None:
-    child = subprocess.Popen(sys.argv[1:], stdin=subprocess.DEVNULL)
+    child = subprocess.Popen(sys.argv[2:], close_fds=False)
 
     def stop_when_cut() -> None:
-        if not os.read(0, 1):  # a byte asks for a kill without grace
+        if not os.read(int(sys.argv[1]), 1):  # a byte asks for a kill without grace
             child.terminate()
             time.sleep(GRACE_SECONDS)
         child.kill()

@@ -1,0 +1,57 @@
+import re
+import sys
+from pathlib import Path
+
+import click
+
+from wim.cli.files import Input, optional_file_options
+from wim.cli.kafka import DATA_DIR, FOLDER, PORT
+from wim.cli.options import with_settings
+from wim.model.settings import Settings
+
+
+@click.command()
+@optional_file_options
+@click.option("--demo", is_flag=True, help="Add live simulated traffic.")
+@click.option("--port", type=PORT, default=8080, show_default=True, metavar="PORT", help="The crew page.")
+@click.option(
+    "--metrics-port", type=PORT, default=6066, show_default=True, metavar="PORT", help="The worker."
+)
+@click.option("--kafka-port", type=PORT, metavar="PORT", help="The embedded broker (default: 9092).")
+@click.option(
+    "--data-dir", type=FOLDER, help=f"Default: {DATA_DIR}, or a temporary one with files or --demo."
+)
+@with_settings(broker=True, rules=True)
+def command(
+    settings: Settings,
+    files: tuple[str, ...],
+    format: str | None,
+    station: str | None,
+    keep_resends: bool,
+    demo: bool,
+    port: int,
+    metrics_port: int,
+    kafka_port: int | None,
+    data_dir: Path | None,
+) -> None:
+    """Run the broker, a worker and the crew page together, fed with the files, until Ctrl-C.
+
+    With --broker, that Kafka is used and none is started.
+    """
+    from wim.local.up import Plan, run_up
+
+    given = click.get_current_context().params
+    if given["_broker"] and kafka_port:
+        raise click.UsageError(
+            "--kafka-port is for the embedded broker, which --broker or WIM_BROKER replaces"
+        )
+    if not given["_broker"] and not kafka_port:  # where the other commands will look for it
+        local = re.fullmatch(r"(?:127\.0\.0\.1|localhost):([0-9]+)", settings.broker)
+        kafka_port = PORT.convert(local[1], None, None) if local else 9092
+    feed = []
+    if files:
+        Input(settings, files, format, station)  # refuses a missing file before anything starts
+        feed += [f"--{key}={value}" for key, value in (("format", format), ("station", station)) if value]
+        feed += ["--keep-resends"] * keep_resends + ["--", *files]
+    folder = data_dir or (None if files or demo else Path(DATA_DIR))
+    sys.exit(run_up(Plan(settings, given["_rules"], feed, demo, kafka_port, port, metrics_port, folder)))

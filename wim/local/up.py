@@ -1,0 +1,185 @@
+"""`wim up`: broker, worker, web server and their traffic, started in that order and stopped in reverse."""
+
+import http.client
+import socket
+import sys
+import tempfile
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import msgspec
+from kafka import KafkaConsumer, TopicPartition
+from msgspec.structs import replace
+
+from wim.local.broker import Broker
+from wim.local.process import LOOPBACK, Child, interrupt_on_signals, require_port
+from wim.model.errors import WimError
+from wim.model.screening import Screening
+from wim.model.settings import Settings, load_settings
+from wim.model.text import printable
+from wim.stream.client import explained, kafka_python_options
+from wim.stream.topics import ensure_topics
+
+DEMO_SETTINGS = Path(__file__).with_name("demo.toml")
+DEMO_RATE = 6  # vehicles a second, which gives a few alerts a minute
+
+
+@dataclass
+class Plan:
+    settings: Settings
+    rules: str | None
+    feed: Sequence[str]  # the arguments of `wim feed`, if there are files
+    demo: bool
+    kafka_port: int | None  # none: the settings' broker is already running
+    web_port: int
+    metrics_port: int
+    folder: Path | None  # none: a temporary one
+
+
+def run_up(plan: Plan) -> int:
+    """Runs until interrupted, and returns the exit status. Raises `WimError` if any part stops."""
+    _check(plan)
+    interrupt_on_signals()
+    up = _Up(plan)
+    with suppress(KeyboardInterrupt), up:
+        up.start()
+        while True:
+            up.show_violations()
+            up.watch()
+    return int(up.feeder is not None and up.feeder.status == 1)
+
+
+def _check(plan: Plan) -> None:
+    ports = {"--port": plan.web_port, "--metrics-port": plan.metrics_port}
+    if plan.kafka_port:
+        ports["--kafka-port"] = plan.kafka_port
+        if plan.settings.kafka.protocol != "PLAINTEXT":
+            raise WimError("the embedded broker has no TLS or login: name the secured one with --broker")
+    if len(set(ports.values())) < len(ports):
+        raise WimError(f"{', '.join(ports)} must all differ")
+    for flag, port in ports.items():
+        require_port(port, flag)
+
+
+class _Up(ExitStack):
+    def __init__(self, plan: Plan) -> None:
+        super().__init__()
+        self.plan = plan
+        self.settings = (
+            load_settings(DEMO_SETTINGS) if plan.demo and not plan.settings.file else plan.settings
+        )
+        self.services: list[Child] = []
+        self.feeder: Child | None = None
+
+    def start(self) -> None:
+        plan, address = self.plan, self.plan.settings.broker
+        self.folder = plan.folder or Path(self.enter_context(tempfile.TemporaryDirectory(prefix="wim-")))
+        self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+        if plan.kafka_port:
+            _say("Starting Kafka, the worker and the crew page")
+            broker = self.enter_context(Broker(self.folder, plan.kafka_port))
+            assert broker.child
+            self.services.append(broker.child)
+            address = broker.address
+        self.settings = replace(self.settings, broker=address)
+        self.violations = self.follow(ensure_topics(self.settings).violations)
+
+        rules = [f"--rules={plan.rules}"] if plan.rules else []
+        worker = self.serve("worker", f"--metrics-port={plan.metrics_port}", *rules)
+        web = self.serve("web", f"--port={plan.web_port}", f"--data-dir={self.folder / 'web'}", *rules)
+        web.wait_until(lambda: _listening(plan.web_port))
+        worker.wait_until(lambda: _healthy(plan.metrics_port), also=self.services)
+        for service in self.services:
+            service.news()
+        self.announce()
+
+        if plan.demo:
+            self.serve("simulate", "--feed", f"--rate={DEMO_RATE}")
+        if plan.feed:
+            pipes = [int(name[8:]) for name in plan.feed if name.startswith("/dev/fd/")]  # a shell's <(...)
+            self.feeder = Child("wim feed", self.command("feed", *plan.feed), None, pipes)
+            self.callback(self.feeder.stop)
+
+    def command(self, name: str, *arguments: str) -> list[str]:
+        config = [f"--config={self.settings.file}"] if self.settings.file else []
+        # -P: a folder named wim in the user's own must not stand in for the package.
+        return [
+            sys.executable,
+            "-P",
+            "-m",
+            "wim",
+            name,
+            f"--broker={self.settings.broker}",
+            *config,
+            *arguments,
+        ]
+
+    def serve(self, name: str, *arguments: str) -> Child:
+        child = Child(f"wim {name}", self.command(name, *arguments), self.folder / f"{name}.log")
+        self.callback(child.stop)
+        self.services.append(child)
+        return child
+
+    def announce(self) -> None:
+        plan, scheme = self.plan, "https" if self.settings.web.cert_file else "http"
+        _say(f"Crew page  {scheme}://{LOOPBACK}:{plan.web_port}")
+        _say(f"Metrics    http://{LOOPBACK}:{plan.metrics_port}/metrics")
+        _say(f"Kafka      {self.settings.broker}")
+        _say(f"Data       {self.folder}{'' if plan.folder else ', deleted on exit (--data-dir keeps it)'}")
+        if plan.demo:
+            _say(f"The traffic is simulated{', and it pages your crews' if self.settings.crews else ''}.")
+        _say("Violations are shown as they arrive. Ctrl-C stops everything.\n")
+
+    def follow(self, topic: str) -> KafkaConsumer:
+        """A consumer at the topic's present end."""
+        with explained(self.settings):
+            consumer = self.enter_context(closing(KafkaConsumer(**kafka_python_options(self.settings))))
+            partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+            consumer.assign(partitions)
+            for partition, end in consumer.end_offsets(partitions).items():
+                consumer.seek(partition, end)
+        return consumer
+
+    def show_violations(self) -> None:
+        with explained(self.settings):
+            batches = self.violations.poll(timeout_ms=200).values()
+        for message in (message for batch in batches for message in batch):
+            with suppress(msgspec.DecodeError):
+                print(_line(msgspec.json.decode(message.value or b"", type=Screening)))
+        sys.stdout.flush()
+
+    def watch(self) -> None:
+        for service in self.services:
+            service.check()
+            for line in service.news() if service.name != "Kafka" else ():  # its warnings are routine
+                _say(f"{service.name}: {line}")
+        if self.feeder and (status := self.feeder.status) is not None:
+            if status not in (0, 1):  # 1: some input was rejected, and it has said which
+                self.feeder.check()
+            self.feeder.stop()
+
+
+def _line(truck: Screening) -> str:
+    record = truck.record
+    return printable(
+        f"{record.time:%Y-%m-%d %H:%M:%S}  {record.station}  {'ALERT' if truck.alert else '':5}  "
+        f"class {truck.fhwa_class or '?':>2}  {truck.gross_lb:>7,} lb  {truck.summary}"
+    )
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0
+
+
+def _healthy(port: int) -> bool:
+    with suppress(OSError), closing(http.client.HTTPConnection(LOOPBACK, port, timeout=5)) as connection:
+        connection.request("GET", "/healthz")
+        return connection.getresponse().status == 200
+    return False
