@@ -3,13 +3,14 @@
 from wim.formats.cells import CellReader
 from wim.formats.reader import Fields
 from wim.formats.times import moment
-from wim.formats.values import Units, feet, mph, number, pounds, whole
+from wim.formats.values import Units, feet, label, mph, number, pounds, whole
 
-_UNITS = Units("kips", "ft", "mph")
 _FIELDS = 39
 
 
 class CaltransReader(CellReader):
+    usual_units = Units("kips", "ft", "mph")
+
     def begins(self, cells: list[str]) -> bool:
         if len(cells) < 15 or not all(cell.isdecimal() and len(cell) < 12 for cell in cells[:8]):
             return False
@@ -18,7 +19,7 @@ class CaltransReader(CellReader):
     def parse_cells(self, cells: list[str], fields: Fields) -> None:
         if len(cells) < 15:
             raise ValueError(f"{len(cells)} fields; a Caltrans row has at least 15")
-        weight, distance, speed = _UNITS.unless_set(self.reading)
+        weight, distance, speed = self.units
 
         def value(at: int, unit: str) -> float:
             return number(cells[at], f"field {at + 1}", unit, self.decimal)
@@ -32,12 +33,12 @@ class CaltransReader(CellReader):
         later = range(15, max(used, default=0) + 1, 3)
         fields.update(
             lane=whole(cells[0], "the lane"),
-            id=cells[7] or None,
+            id=label(cells[7]) or None,
             vendor_class=whole(cells[8], "the class") if cells[8] else None,
             gross_lb=pounds(value(9, weight), weight) if cells[9] else None,
             length_ft=feet(value(10, distance), distance) if cells[10] else None,
             speed_mph=mph(value(11, speed), speed) if cells[11] else None,
-            flags=[f"violation_code_{cells[12]}"] if cells[12].strip("0") else None,
+            flags=[f"violation_code_{cells[12]}"] if cells[12].strip("0.,") else None,
             weights_lb=[pounds(value(at, weight) + value(at + 1, weight), weight) for at in (13, *later)],
             spacings_ft=[feet(value(at + 2, distance), distance) for at in later],
         )

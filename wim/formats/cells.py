@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from wim.formats.reader import Fields, LineReader, Source, tidy
 from wim.formats.times import date_order
-from wim.formats.values import decimal_mark
+from wim.formats.values import Units, decimal_mark
 from wim.model.record import MAX_RECORD_BYTES, Rejected
 
 DELIMITERS = ",;\t|"
@@ -33,8 +33,11 @@ def _unguarded(cell: str) -> str:
 class CellReader(LineReader):
     """Skips lines above the first row that `begins` knows, and learns how dates and numbers are spelled."""
 
+    usual_units = Units()
+
     def __init__(self, source: Source) -> None:
         super().__init__(source)
+        self.units = self.usual_units.unless_set(self.reading.unmapped())
         self.delimiter: str | None = None
         self.decimal: str | None = None
         self.order: str | None = self.reading.date_order

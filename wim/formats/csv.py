@@ -8,7 +8,7 @@ from wim.formats.cells import CellReader
 from wim.formats.headings import Column, Layout, find_layout, why_no_header
 from wim.formats.reader import Fields, Refused
 from wim.formats.times import moment, parse_date, parse_time
-from wim.formats.values import MISSING, between_axles, feet, mph, number, pounds, shown, whole
+from wim.formats.values import MISSING, between_axles, feet, label, mph, number, pounds, shown, whole
 from wim.model.record import MAX_AXLES
 
 MAX_TITLE_LINES = 50
@@ -20,6 +20,7 @@ _MEASURES: dict[str, tuple[str, Callable[[float, str], float]]] = {
     "permit_gross": ("gross_lb", pounds),
     "permit_axle": ("axle_lb", pounds),
 }
+_MIDNIGHT = re.compile(r"[T ](?:0?0:00[:.0]*|12:00[:0]* AM)$")
 _TEXT = ("id", "direction", "plate", "image_url", "exemption")
 
 
@@ -70,7 +71,7 @@ class CsvReader(CellReader):
         self._axles(cells, fields)
         for name, text in given.items():
             if name in _TEXT:
-                fields[name] = text
+                fields[name] = label(text)
             elif name in _MEASURES:
                 key, convert = _MEASURES[name]
                 owner = fields.setdefault("permit", {}) if name.startswith("permit") else fields
@@ -78,7 +79,7 @@ class CsvReader(CellReader):
             elif name == "lane":
                 fields[name] = whole(text.replace(",", "."), "the lane")
             elif name == "vendor_class":
-                fields[name] = int(text) if text.isdecimal() and len(text) < 10 else text
+                fields[name] = int(kind) if (kind := label(text)).isdecimal() and len(kind) < 10 else kind
             elif name == "flags":
                 fields[name] = re.findall(r"""[^\s,;|\[\]"']+""", text.lower()) or None
             elif name == "registration":
@@ -133,7 +134,9 @@ class CsvReader(CellReader):
         if "date" in named:
             if "time" not in named and "hour" not in named:
                 return parse_time(given.get("date", ""), self.order)
-            year, month, day = parse_date(given.get("date", "").split("T0")[0], self.order).timetuple()[:3]
+            year, month, day = parse_date(_MIDNIGHT.sub("", given.get("date", "")), self.order).timetuple()[
+                :3
+            ]
         elif "yearmonth" in named:
             if not (found := re.fullmatch(r"(\d{4}|\d\d)(?:[-/](\d\d?)|(\d\d))", given.get("yearmonth", ""))):
                 raise ValueError(f"not a year and month: {shown(given.get('yearmonth', ''))}")

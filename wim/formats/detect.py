@@ -50,7 +50,7 @@ def _detect(head: bytes, source: Source, final: bool) -> str | None:
     lines = [line for line in head.split(b"\n")[: None if final else -1] if line.strip()]
     for line in lines[: MAX_TITLE_LINES + 1]:
         text = tidy(csv.text(line[:MAX_RECORD_BYTES]))
-        if line.lstrip().startswith(b'{"'):
+        if line.lstrip().startswith((b'{"', b"[{")) or line.strip() in (b"[", b"{"):
             return "json"
         if tmg.LINE.match(text.lstrip()):
             return "tmg"

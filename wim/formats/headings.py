@@ -8,12 +8,14 @@ from wim.formats.cells import DELIMITERS, split
 from wim.formats.values import FEET, MPH, POUNDS, SPELLINGS, Units, shown
 from wim.model.settings.reading import Columns, Reading
 
+MAX_COLUMNS = 1_000
 _OWN = (*Columns.__struct_fields__, "registration", "exemption", "allowance", "permit_gross", "permit_axle")
 _QUANTITY: dict[str, tuple[str, Mapping[str, float]]] = {
     **dict.fromkeys(("weight", "gross", "allowance", "permit_gross", "permit_axle"), ("weight", POUNDS)),
     **dict.fromkeys(("spacing", "length"), ("distance", FEET)),
     "speed": ("speed", MPH),
 }
+_ADVICE = "map other headings in reading.columns, under [defaults] or the station that --station names"
 _TIME_PARTS = {"time", "date", "year", "month", "yearmonth", "day", "hour", "minute", "second"}
 
 
@@ -36,8 +38,10 @@ def key(heading: str) -> str:
 
 def find_layout(cells: list[str], reading: Reading) -> Layout | None:
     """None unless `cells` are a header. Raises ValueError for a header that cannot be used."""
+    if len(cells) > MAX_COLUMNS:
+        return None
     # A column map among the defaults must not hide our own CSV.
-    for attempt in (reading, Reading()):
+    for attempt in (reading, reading.unmapped()):
         columns = {name: _find(name, cells, attempt) for name in ("weight", "spacing")}
         if columns["weight"] and columns["spacing"]:
             break
@@ -64,6 +68,11 @@ def _find(name: str, cells: list[str], reading: Reading) -> list[Column]:
     usual = getattr(Units().unless_set(reading), quantity, "")
     spelled = {key(word): unit for word, unit in SPELLINGS.items() if unit in units}
     mapped = getattr(reading.columns, name, None)
+    if mapped and quantity and not getattr(reading, f"{quantity}_unit"):  # as in `Axle {n} (kg)`
+        last_word = re.search(
+            r"[\s_(\[]([a-z/]+)\W*$", str(mapped[0] if isinstance(mapped, tuple) else mapped).lower()
+        )
+        usual = spelled.get(key(last_word[1]), usual) if last_word else usual
     if isinstance(mapped, tuple):
         keys = [key(cell) for cell in cells]
         if not all(key(heading) in keys for heading in mapped):
@@ -91,4 +100,4 @@ def why_no_header(lines: Iterable[str], reading: Reading) -> str:
     widest = max(rows, key=len, default=[])
     weight, spacing = reading.columns.weight or "weight_1_lb", reading.columns.spacing or "spacing_1_ft"
     seen = ", ".join(map(shown, widest[:12])) + (", ..." if widest[12:] else "")
-    return f"no header with {weight} and {spacing} (found {seen}); map other headings in reading.columns"
+    return f"no header with {weight} and {spacing} (found {seen}); " + _ADVICE

@@ -7,11 +7,12 @@ from wim.formats.reader import Fields
 from wim.formats.times import parse_time
 from wim.formats.values import Units, axle_count, feet, mph, number, pounds, whole
 
-_UNITS = Units("kg", "cm", "km/h")
 _TIME = re.compile(r".{6,30}\d:\d\d")
 
 
 class HongKongReader(CellReader):
+    usual_units = Units("kg", "cm", "km/h")
+
     def begins(self, cells: list[str]) -> bool:
         return (
             len(cells) >= 9
@@ -34,7 +35,7 @@ class HongKongReader(CellReader):
         fields.update(station=self.station, time=parse_time(cells[1], self.order))
         if len(cells) != 7 + 2 * (axles := axle_count(cells[6])):
             raise ValueError(f"{axles} axles need {7 + 2 * axles} fields, not {len(cells)}")
-        weight, distance, speed = _UNITS.unless_set(self.reading)
+        weight, distance, speed = self.units
         mark = self.decimal
         fields.update(
             direction=whole(cells[0], "the bound"),

@@ -14,13 +14,14 @@ _FLAT = rb'[^{}"]++|"(?:[^"\\\n]++|\\.)*+"'
 _OBJECT = re.compile(rb"\{(?:%b|" % _FLAT * (MAX_DEPTH - 1) + rb"\{(?:%b" % _FLAT + rb")*+\}" * MAX_DEPTH)
 _BETWEEN = re.compile(rb"(?:[\s,\[\]\x1a\0]++|\xef\xbb\xbf)*+")
 _NEXT = re.compile(rb"[,}\n][ \t]*+(?=\{)")
+_START = re.compile(rb"^[ \t]*+[\[{]", re.MULTILINE)
 _LIST = re.compile(rb"\s*+\[\s*+[{\]]")
 _decode = msgspec.json.Decoder(Record).decode
 
 
 def json_reader(head: bytes, source: Source) -> Reader:
     """The reader for the layout that a file starts with."""
-    text = head.lstrip()
+    text = head[found.start() :].lstrip() if (found := _START.search(head)) else b""
     if first := _OBJECT.match(text):
         spread = b"\n" in first[0] or text[first.end() :].lstrip(b" ,").startswith(b"{")
     else:
@@ -128,6 +129,5 @@ class DocumentReader(Reader):
         return end
 
     def _next_place(self) -> int | str:
-        """Records that share a line need places of their own."""
         self._on_line += 1
         return self._line if self._on_line == 1 else f"{self._line}#{self._on_line}"

@@ -50,13 +50,15 @@ class Parser:
         return data[skip:].replace(b"\r\n", b"\n").replace(b"\r", b"\n") if b"\r" in data else data[skip:]
 
     def _may_be_wrong_unit(self, reader: Reader, final: bool) -> bool:
-        """Holds back a file's first vehicles for as long as all are too light to be vehicles."""
+        """Holds back a file's first vehicles for as long as they are too light to be vehicles."""
         if self._in_pounds or not (records := reader.records):
             return False
-        if any(max(record.weights_lb) >= LIGHTEST_AXLE_LB for record in records):
+        if any(max(record.weights_lb) >= 10 * LIGHTEST_AXLE_LB for record in records):
             self._in_pounds = True
             return False
-        if not any(min(record.weights_lb) > 0 for record in records):  # a dead sensor, which is flagged later
+        # Zeros are a dead sensor, and a few heavier axles may be faults.
+        light = sum(min(r.weights_lb) > 0 and max(r.weights_lb) < LIGHTEST_AXLE_LB for r in records)
+        if light <= len(records) / 2:
             return False
         if final or len(records) >= _ENOUGH_TO_TELL:
             raise Refused(

@@ -21,6 +21,7 @@ _FILLED = ("registration", "permit", "allowance_lb", "exemption")
 _VALUES = ("registration", "permit_gross_lb", "permit_axle_lb", "allowance_lb", "exemption")
 _HEADINGS = {key(name): name for name in ("plate", *_VALUES, "from", "to")}
 _HEADINGS |= {key(name.removesuffix("_lb")): name for name in _VALUES}
+_NO_HEADER = f"no header with plate and one of {', '.join(_VALUES)}"
 _ANY_VEHICLE = {"station": "-", "time": "2000-01-01T00:00:00", "weights_lb": [1], "spacings_ft": []}
 
 
@@ -110,7 +111,7 @@ def _find_header(lines: list[str]) -> tuple[int, str]:
             keys = {key(cell) for cell in split(text, delimiter) or ()}
             if "plate" in keys and len(keys - {""}) > 1:
                 return line, delimiter
-    raise ValueError(f"no header with plate and one of {', '.join(_VALUES)}")
+    raise ValueError(_NO_HEADER)
 
 
 def _names(cells: list[str]) -> list[str | None]:
@@ -133,6 +134,8 @@ def _names(cells: list[str]) -> list[str | None]:
             and re.match(r"expir|until|end(date)?$|validto|validuntil|todate", key(cell))
         ):
             raise ValueError(f"unknown heading {shown(cell)}; did you mean to?")
+    if not set(names) & set(_VALUES):
+        raise ValueError(_NO_HEADER)
     return names
 
 

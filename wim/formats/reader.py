@@ -19,6 +19,8 @@ from wim.model.text import decode_narrow
 T = TypeVar("T")
 Fields = dict[str, Any]
 TOO_LONG = f"longer than the {MAX_RECORD_BYTES:,} bytes that a record may take"
+_GARBLED = re.compile(r"[\x80-\u02ff\u2013-\u2122\ufffd]{4}")  # another alphabet, read as Windows-1252
+_ROW = re.compile(r"[Ww] ?[\d|]|\W*\d+\W*[,;\t|]|[ \d]{8}\d")
 _WORD = re.compile(r"[^\W\d]{4}")
 
 
@@ -66,6 +68,8 @@ class Reader:
         self.lines: list[int | str] = []
         self.rejected: list[Rejected] = []
         self.photographs: list[Photograph] = []
+        self.code_page = self.reading.code_page
+        self._guessed = False  # that text is in Windows-1252
         self._taken = 0
         self._unsettled = 0
         self._first_unsettled: Refused | None = None
@@ -88,13 +92,22 @@ class Reader:
         return name
 
     def text(self, data: bytes) -> str:
-        return decode_narrow(data, self.reading.code_page)
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            self._guessed = not self.code_page
+            return decode_narrow(data, self.code_page)
 
     def add(self, line: int | str, parse: Callable[[T, Fields], None], item: T) -> None:
         """`parse` fills in the fields (none if `item` is no vehicle), or raises ValueError."""
         fields: Fields = {}
         try:
             parse(item, fields)
+            if self._guessed and any(_GARBLED.search(text) for text in fields.values() if type(text) is str):
+                fields.clear()
+                raise Unsettled(
+                    "the text is neither UTF-8 nor Western; set reading.code_page, such as cp1251"
+                )
         except (ValueError, OverflowError) as error:
             if isinstance(error, Unsettled):
                 self._unsettled += 1
@@ -109,14 +122,16 @@ class Reader:
 
     def keep(self, line: int | str, result: Record | Rejected) -> None:
         if isinstance(result, Rejected):
-            result.place = self.place(line)
+            result.place, (_, _, nth) = self.place(line), str(line).partition("#")
+            result.cause += f" (item {nth} of the line)" if nth else ""
             self.rejected.append(result)
         else:
             self.records.append(result)
             self.lines.append(line)
 
     def place(self, line: int | str) -> str:
-        return f"{self.source.name}:{line}"
+        """`line` reads `7#3` for the third record of a line, which needs a place of its own."""
+        return f"{self.source.name}:{str(line).partition('#')[0]}"
 
     def take(self) -> Chunk:
         """What was read since the last call. A mostly ambiguous file gets one message, not one a row."""
@@ -161,7 +176,9 @@ class LineReader(Reader):
 
     def is_title(self, text: str) -> bool:
         """Words above the first vehicle."""
-        return not self.started and bool(_WORD.search(text)) and sum(map(str.isdigit, text)) < 20
+        if self.started or _ROW.match(text):
+            return False
+        return bool(_WORD.search(text)) and sum(map(str.isdigit, text)) < 20
 
 
 def tidy(line: str) -> str:

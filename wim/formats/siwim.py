@@ -13,6 +13,7 @@ _TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)-(\d\d)-(\d\d)-(\d\d)-(\d{3})")
 
 class SiwimReader(XmlReader):
     tags = b"wim|name"
+    ending = b"swd>"
     _site: str | None = None
 
     def read(self, line: int | str, element: Element) -> None:

@@ -18,7 +18,7 @@ SPELLINGS = {unit.lower(): unit for unit in (*POUNDS, *FEET, *MPH)} | {
     **{"kmh": "km/h", "kph": "km/h", "km_h": "km/h", "kmph": "km/h", "m_s": "m/s", "mi/h": "mph"},
 }
 _FINE = {"lb", "kg", "in", "cm", "mm"}  # nobody measures to a thousandth of these
-MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none", "\\n"}
+MISSING = {"", "-", "na", "nan", "n/a", "#n/a", "null", "none", "\\n"}
 
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}(?:([.,\s'’])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,2})?")
@@ -56,6 +56,11 @@ def whole(text: str, name: str) -> int:
     if not (value := number(text, name)).is_integer():
         raise ValueError(f"{name} is not a whole number: {shown(text)}")
     return int(value)
+
+
+def label(text: str) -> str:
+    """A vehicle number or class, without the `.0` that a data frame adds."""
+    return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

@@ -55,7 +55,7 @@ class VwsReader(XmlReader):
     def _whose(self, veh: dict[str, str]) -> tuple[str, datetime, Reading]:
         if not is_station(station := veh.get("station") or self.source.station or ""):
             raise ValueError(f"the station needs a name of 1 to {MAX_STATION_LENGTH} printable characters")
-        reading = self.source.settings.station(station).reading
+        reading = self.source.settings.station(station).reading.unmapped()
         return station, parse_time(veh.get("datetime", ""), reading.date_order), reading
 
     def _photograph(self, veh: dict[str, str], _: Fields) -> None:

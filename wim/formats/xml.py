@@ -11,7 +11,6 @@ from xml.etree.ElementTree import Element, ParseError, fromstring
 from wim.formats.reader import Reader, Refused, Source
 from wim.model.record import MAX_RECORD_BYTES, Rejected
 from wim.model.settings.reading import is_code_page
-from wim.model.text import decode_narrow
 
 MAX_DEPTH = 16
 MAX_TAGS = 2_000
@@ -21,6 +20,7 @@ _PREFIX = re.compile(r"(</?|\s)(?!xmlns:)[A-Za-z_][\w.-]{0,30}+:(?=[A-Za-z_][\w.
 
 class XmlReader(Reader):
     tags: ClassVar[bytes]  # of the elements to cut out, as a pattern
+    ending: ClassVar[bytes] = b""  # what a whole file ends with
     max_bytes: ClassVar[int] = MAX_RECORD_BYTES
 
     def __init__(self, source: Source) -> None:
@@ -30,14 +30,13 @@ class XmlReader(Reader):
             rb"|(?P<end>/?)(?:[\w.-]{1,30}+:)?(?:%b)(?:\s{,20}+>|(?=\s{1,99}+[^>]|/)))" % self.tags,
             re.IGNORECASE,
         )
-        self._code_page = self.reading.code_page
         self._rest = b""
         self._at = 0  # where in `_rest` to go on looking
         self._start: int | None = None  # of the element that is open
         self._in_comment = False
         self._oversized = False
         self._line, self._on_line, self._counted = 1, 0, 0
-        self._found = False
+        self._found = self._ended = False
 
     def read(self, line: int | str, element: Element) -> None:
         raise NotImplementedError
@@ -57,6 +56,8 @@ class XmlReader(Reader):
         if self._start is not None and len(data) - self._start > self.max_bytes:
             self._reject(data, self._start, self._too_large())
             self._start, self._oversized = None, True
+        if last := data[-4096:].rstrip(b" \t\n\0\x1a"):
+            self._ended = last.endswith(b"-->") or self.ending in last[-_LONGEST_MARK:].lower()
         if final:
             self._finish(data)
         keep = at if self._start is None else self._start
@@ -71,7 +72,7 @@ class XmlReader(Reader):
             raise Refused(self.source.name, "XML with a DOCTYPE or entities is not accepted")
         elif mark["encoding"]:
             if is_code_page(name := mark["encoding"].decode()) and not name.lower().startswith("utf"):
-                self._code_page = name
+                self.code_page = name
         else:
             start, oversized = self._start, self._oversized
             self._start, self._oversized, self._found = None if mark["end"] else mark.start(), False, True
@@ -94,7 +95,7 @@ class XmlReader(Reader):
     def _parse(self, data: bytes) -> Element:
         if data.count(b"<") > MAX_TAGS:
             raise ValueError(f"more than {MAX_TAGS:,} XML tags in one vehicle")
-        text = decode_narrow(data, self._code_page)
+        text = self.text(data)
         try:
             try:
                 element = fromstring(text)
@@ -109,7 +110,7 @@ class XmlReader(Reader):
         raise ValueError(f"XML nested more than {MAX_DEPTH} deep")
 
     def _finish(self, data: bytes) -> None:
-        if self._start is not None or self._in_comment:
+        if self._start is not None or self._in_comment or (self._found and not self._ended):
             start = len(data) if self._start is None else self._start
             self._reject(data, start, Rejected("invalid", "broken XML: it is cut short"))
             self._start = None

@@ -19,15 +19,23 @@ def wide_encoding(head: bytes) -> str | None:
     return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
-def decode_narrow(data: bytes, code_page: str = "cp1252") -> str:
-    """UTF-8 if it is that, which text in a code page almost never is."""
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("wim.western", _as_western)
+
+
+def decode_narrow(data: bytes, code_page: str | None = None) -> str:
+    """UTF-8 if it is that, which text in a code page almost never is. Windows-1252 is the usual page."""
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode(code_page, "replace")
+        return data.decode(code_page, "replace") if code_page else data.decode("utf-8", "wim.western")
 
 
-def decode_text(data: bytes, code_page: str = "cp1252") -> str:
+def decode_text(data: bytes, code_page: str | None = None) -> str:
     """The text of a small file, whatever its encoding and line ends."""
     wide = wide_encoding(data)
     text = (

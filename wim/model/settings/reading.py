@@ -50,11 +50,17 @@ class Reading(Section, frozen=True):
     speed_unit: SpeedUnit | None = None
     date_order: Literal["day-first", "month-first"] | None = None
     spacing_to: Literal["next", "previous"] | None = None
-    code_page: str = "cp1252"
+    code_page: str | None = None
 
     def __post_init__(self) -> None:
-        if not is_code_page(self.code_page):
+        if self.code_page is not None and not is_code_page(self.code_page):
             raise ValueError(f"code_page {self.code_page!r} is not a code page such as cp1250")
+
+    def unmapped(self) -> "Reading":
+        """For a file that the column map does not describe. The map's units go with the map."""
+        if self.columns == Columns():
+            return self
+        return Reading(date_order=self.date_order, spacing_to=self.spacing_to, code_page=self.code_page)
 
 
 def is_code_page(name: str) -> bool:
