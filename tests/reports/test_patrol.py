@@ -11,6 +11,7 @@ from wim.reports.patrol import HOURS, Shift, by_hour, crews_needed, plan, usual_
 
 def test_five_mondays_do_not_outweigh_four_fridays():
     june = Monthly("A", "2026-06", violations_by_hour={"mon-08": 50, "fri-08": 44})  # begins on a Monday
+    june.vehicles_by_day = {f"{day:02}": 9 for day in range(1, 31)}
     week = usual_week([june])
     assert (week[HOURS.index("mon-08")], week[HOURS.index("fri-08")]) == (10, 11)
     assert plan({"A": week}, 1, 1) == [Shift("A", 4 * 24 + 8, 1)]

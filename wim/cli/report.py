@@ -1,6 +1,5 @@
-"""`wim report`"""
-
 import sys
+from typing import TYPE_CHECKING
 
 import click
 
@@ -11,15 +10,23 @@ from wim.model.record import Rejected
 from wim.model.settings import Settings
 from wim.reports.choice import Choice
 
+if TYPE_CHECKING:
+    from wim.cli.screen import Run
 
-@click.command()
-@with_settings(broker=True, rules=True)
+_USUAL = Choice()
+
+
+@click.command("report")
 @optional_file_options
-@output_option("jsonl")
-@click.option("--only", multiple=True, metavar="STATION", help="Report on this station; may be repeated.")
+@output_option("table", "jsonl", "csv", "html")
+@click.option("--only", multiple=True, metavar="STATION", help="Report on this station. May be repeated.")
+@click.option("--month", metavar="YYYY-MM", help="The month to report on, or 'all' (default: the latest).")
+@click.option("--shifts", metavar="N", help=f"Patrol shifts to plan in a week (default: {_USUAL.shifts}).")
+@click.option("--shift-hours", metavar="N", help=f"The length of each (default: {_USUAL.shift_hours}).")
 @click.option(
-    "--month", metavar="YYYY-MM", help="Or `all`. Default: every month's figures, the latest in detail."
+    "--growth", metavar="PERCENT", help=f"Of traffic a year, for bridges (default: {_USUAL.growth:g})."
 )
+@with_settings(broker=True, rules=True)
 def command(
     settings: Settings,
     files: tuple[str, ...],
@@ -28,21 +35,49 @@ def command(
     keep_resends: bool,
     output: str,
     only: tuple[str, ...],
-    **options: str | None,
+    **chosen: str | None,
 ) -> None:
-    """Monthly figures and a patrol plan, from files or else the broker."""
-    from wim.cli.screen import Run
-    from wim.reports import aggregates
+    """Monthly figures, a patrol plan and station health.
 
-    choice = Choice.from_query([*options.items(), *(("station", name) for name in only)])
+    From files, or without files from the broker. jsonl and csv give every month unless one is chosen.
+    """
+    from wim.cli.screen import Run
+
+    if not files:
+        if format or keep_resends or click.get_current_context().params["_rules"]:
+            raise click.UsageError(
+                "--format, --rules and --keep-resends need files: the broker's are screened."
+            )
+        only += (station,) if station else ()
+    choice = Choice.from_query([*chosen.items(), *(("station", name) for name in only)])
     run = Run(settings, files, format, station, keep_resends) if files else None
-    unreadable: list[Rejected] = []
-    months = (
-        aggregates.fold_files(run, settings)
-        if run
-        else aggregates.latest(settings, "monthly", Monthly, unreadable)
+    unreadable = (
+        _json_lines(run, settings, choice) if output == "jsonl" else _report(run, settings, choice, output)
     )
-    sys.stdout.buffer.writelines(aggregates.json_lines(aggregates.select(months, choice)))
     complain(unreadable)
     if run:
         run.finish()
+    if unreadable:
+        sys.exit(1)
+
+
+def _json_lines(run: "Run | None", settings: Settings, choice: Choice) -> list[Rejected]:
+    from wim.reports.aggregates import fold_files, json_lines, latest, select
+
+    unreadable: list[Rejected] = []
+    months = fold_files(run, settings) if run else latest(settings, "monthly", Monthly, unreadable)
+    sys.stdout.buffer.writelines(json_lines(select(months, choice)))
+    return unreadable
+
+
+def _report(run: "Run | None", settings: Settings, choice: Choice, output: str) -> list[Rejected]:
+    from wim.reports import page, text
+    from wim.reports.figures import from_broker, from_files
+
+    figures = from_files(run, settings) if run else from_broker(settings)
+    if output == "table":
+        click.echo(text.as_tables(figures, settings, choice), nl=False)
+    else:  # UTF-8 whatever the terminal's encoding, since these go to files
+        write = page.render if output == "html" else text.as_csv
+        sys.stdout.buffer.write(write(figures, settings, choice).encode())
+    return figures.unreadable

@@ -12,12 +12,20 @@ from wim.model.monthly import Monthly
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 HOURS = tuple(f"{day}-{hour:02}" for day in WEEKDAYS for hour in range(24))
 Week = NDArray[np.float64]  # a figure for each of HOURS
+_NOTHING = 1e-4  # violations a week; less than two means can differ by
 
 
 class Shift(NamedTuple):
     station: str
     start: int  # hours since Monday 00:00 on the station's clock
     hours: int
+
+    def __str__(self) -> str:
+        """Such as `Mon 06:00–14:00`, or `Sun 22:00–Mon 06:00`."""
+        day, hour = divmod(self.start, 24)
+        end = hour + self.hours
+        until = f"{end:02}" if end <= 24 else f"{WEEKDAYS[(day + 1) % 7].title()} {end - 24:02}"
+        return f"{WEEKDAYS[day].title()} {hour:02}:00–{until}:00"
 
     def span(self) -> NDArray[np.int64]:
         """Its hours of the week. Sunday night runs on into Monday."""
@@ -34,13 +42,12 @@ def by_hour(counts: Mapping[str, int]) -> Week:
 def occurrences(monthly: Monthly) -> Week:
     """How often each hour of the week came round on the days that the station reported."""
     year, month = map(int, monthly.month.split("-"))
-    days = [int(day) for day in monthly.vehicles_by_day] or range(1, calendar.monthrange(year, month)[1] + 1)
-    weekdays = np.bincount([calendar.weekday(year, month, day) for day in days], minlength=7)
-    return np.repeat(weekdays, 24).astype(float)
+    weekdays = [calendar.weekday(year, month, int(day)) for day in monthly.vehicles_by_day]
+    return np.repeat([weekdays.count(weekday) for weekday in range(7)], 24).astype(float)
 
 
 def usual_week(months: Iterable[Monthly]) -> Week:
-    """One station's mean violations in each hour, so that a month's five Mondays do not outweigh its four Fridays."""
+    """A station's mean violations in each hour, so that five Mondays do not outweigh four Fridays."""
     violations, times = np.zeros(len(HOURS)), np.zeros(len(HOURS))
     for monthly in months:
         violations += by_hour(monthly.violations_by_hour)
@@ -57,7 +64,7 @@ def plan(weeks: Mapping[str, Week], shifts: int, hours: int) -> list[Shift]:
         for n in range(shifts, 0, -1):
             met, here = max(
                 ((best[n - k][0] + options[k][0], k) for k in range(min(n + 1, len(options)))),
-                key=lambda option: round(option[0], 9),  # on a tie, the fewest shifts
+                key=lambda option: round(option[0] / _NOTHING),  # on a tie, the fewest shifts
             )
             best[n] = met, best[n - here][1] + [Shift(station, start, hours) for start in options[here][1]]
     return sorted(best[shifts][1], key=lambda shift: (-shift.meets(weeks), shift))
@@ -67,7 +74,8 @@ def _best_at_station(week: Week, shifts: int, hours: int) -> list[tuple[float, l
     """For no shift, one, two and so on while each adds something: the most they meet, and their starts."""
     # The week is a circle, but any plan leaves one of `hours` neighbouring hours to begin a line at.
     lines = np.array([np.roll(week, -cut) for cut in range(hours)])
-    windows = np.lib.stride_tricks.sliding_window_view(lines, hours, axis=1).sum(axis=2)  # [cut, start]
+    centred = 1 - 1e-10 * np.linspace(-1, 1, hours) ** 2  # of equal shifts, the one with its trucks mid-way
+    windows = np.lib.stride_tricks.sliding_window_view(lines, hours, axis=1) @ centred  # [cut, start]
     before = np.zeros((hours, len(week) + 1))  # [cut, hour]: the most that the earlier shifts meet by then
     rounds = []
     options: list[tuple[float, list[int]]] = [(0.0, [])]
@@ -75,7 +83,7 @@ def _best_at_station(week: Week, shifts: int, hours: int) -> list[tuple[float, l
         rounds.append(before[:, :-hours] + windows)  # [cut, start of the last shift]
         before = np.hstack([np.full((hours, hours), -np.inf), np.maximum.accumulate(rounds[-1], axis=1)])
         cut = int(before[:, -1].argmax())
-        if before[cut, -1] <= options[-1][0] + 1e-9:
+        if before[cut, -1] <= options[-1][0] + _NOTHING:
             break
         starts, end = [], len(week)
         for met in reversed(rounds):

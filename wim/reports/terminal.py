@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from numbers import Real
 
-_FIGURE = re.compile(r"([-+$]?[\d,.]+ ?(%|lb|ft|mph|tons|h|×)?)?")
+_FIGURE = re.compile(r"([-+$>]?[\d,.]+ ?(%|lb|ft|mph|tons|h|×|\([\d,.]+%\))?)?")
 
 
 def plain(text: str) -> str:

@@ -1,0 +1,143 @@
+"""The report, which opens with what a supervisor must act on: where to patrol, and which station is suspect."""
+
+from itertools import groupby
+
+import pandas as pd
+
+from wim.health import CAVEAT, scale_checks
+from wim.model.settings import Settings
+from wim.reports import frame, patrol, trust
+from wim.reports.aggregates import select
+from wim.reports.choice import Choice
+from wim.reports.figures import Figures
+from wim.reports.station import StationReport
+from wim.reports.tables import Table, counted, month_name, with_share
+from wim.rules.book import Rulebook
+
+MOST_WARNINGS = 3  # of one station, on the first page
+
+
+class Report:
+    def __init__(self, figures: Figures, settings: Settings, choice: Choice) -> None:
+        self.figures, self.settings, self.choice = figures, settings, choice
+        self.month = max((monthly.month for monthly in select(figures.monthly, choice)), default="")
+        months = [m for m in select(figures.monthly, Choice(choice.stations)) if m.month <= self.month]
+        self.frame = frame.monthly_frame(months, figures.stops, settings, choice.growth)
+        rulebook, checks = Rulebook(settings), scale_checks(figures.stops or [], settings)
+        self.stations = {
+            name: StationReport(
+                id=name,
+                months=list(own),
+                rows=pd.DataFrame(self.frame.xs(name)),
+                state=figures.health.get(name),
+                troubles=trust.troubles(figures.health.get(name), settings, figures.now),
+                checks=[check for check in checks if check.station == name],
+                pack=rulebook.pack(settings.station(name)),
+                settings=settings,
+                choice=choice,
+            )
+            for name, own in groupby(months, lambda monthly: monthly.station)
+        }
+        self._basis = {
+            name: basis for name, station in self.stations.items() if (basis := station.basis(self.month))
+        }
+        self._weeks = {name: patrol.usual_week(basis) for name, basis in self._basis.items()}
+        self.plan = patrol.plan(self._weeks, choice.shifts, choice.shift_hours)
+
+    @property
+    def title(self) -> str:
+        return "Weigh-in-motion report" + (f", {month_name(self.month)}" if self.month else "")
+
+    def in_detail(self, most: int) -> list[StationReport]:
+        """The stations that get a part of their own: those asked for, or all if there are at most `most`."""
+        wanted = self.choice.stations or len(self.stations) <= most
+        return list(self.stations.values()) if wanted else []
+
+    def first_page(self) -> list[Table]:
+        if not self.stations:
+            return [Table("No figures", [], [], empty="No vehicle has been screened.")]
+        adjusted = [
+            (station, *notice) for station in self.stations.values() for notice in station.adjustments
+        ]
+        return [
+            self._where_to_patrol(),
+            self._suspects(),
+            Table("Calibrations and lanes out of service", ["Station", "Setting", "When"], adjusted),
+            self._at_a_glance(),
+        ]
+
+    def _where_to_patrol(self) -> Table:
+        header = ["Station", "Shift", "Violations a shift"]
+        if not self.plan:
+            return Table("Where to patrol", header, [], empty="There were no violations to plan from.")
+        rows: list[list[object]] = [
+            [self.stations[shift.station], str(shift), f"{shift.meets(self._weeks):,.1f}"]
+            for shift in self.plan
+        ]
+        if any(suspect := [bool(self.stations[shift.station].warnings) for shift in self.plan]):
+            header.append("Health")
+            rows = [[*row, "suspect" if flag else None] for row, flag in zip(rows, suspect, strict=True)]
+        return Table("Where to patrol", header, rows, self._plan_in_words())
+
+    def _plan_in_words(self) -> str:
+        met = sum(shift.meets(self._weeks) for shift in self.plan)
+        every = sum(week.sum() for week in self._weeks.values())
+        even = every * len(self.plan) * self.choice.shift_hours / (len(self._weeks) * len(patrol.HOURS))
+        months = sorted({monthly.month for basis in self._basis.values() for monthly in basis})
+        words = (
+            f"In a mean week of {' and '.join(map(month_name, months))}, {counted(len(self.plan), 'shift')} of "
+            f"{counted(self.choice.shift_hours, 'hour')} would have met {met:,.1f} of {every:,.1f} violations; "
+            f"spread evenly, {even:,.1f}. That is with hindsight, so expect fewer."
+        )
+        if (crews := patrol.crews_needed(self.plan)) > 1:
+            words += f" Up to {crews} shifts run at once."
+        if len(self.plan) < self.choice.shifts:
+            words += " Another shift would have added nothing."
+        if absent := len(self.stations) - len(self._basis):
+            words += f" Left out, with no records then: {counted(absent, 'station')}."
+        days = max(sum(len(monthly.vehicles_by_day) for monthly in basis) for basis in self._basis.values())
+        if days < 7:
+            words += f" This rests on only {counted(days, 'day')} of records."
+        return words
+
+    def _suspects(self) -> Table:
+        rows: list[tuple[object, str, str]] = []
+        note = "A lane that weighs heavy makes violations that are not there: check it before sending a crew."
+        if any(check.factor for station in self.stations.values() for check in station.checks):
+            note += f" {CAVEAT}"
+        for station in self.stations.values():
+            notices = station.warnings
+            if len(notices) > MOST_WARNINGS + 1:
+                more = f"And {len(notices) - MOST_WARNINGS} more, in the station’s own part."
+                notices = [*notices[:MOST_WARNINGS], (more, "")]
+            rows += [(None if n else station, *notice) for n, notice in enumerate(notices)]
+        if self.figures.now:  # files are not expected to hold every station
+            heard = {monthly.station for monthly in self.figures.monthly}
+            unheard = [name for name in self.settings.stations if name not in heard]
+            rows += [
+                (name, "No record has ever arrived.", "") for name in unheard if self.choice.has_station(name)
+            ]
+        return Table(
+            "Suspect stations",
+            ["Station", "Warning", "When"],
+            rows,
+            note,
+            "No station has a warning.",
+        )
+
+    def _at_a_glance(self) -> Table:
+        latest = self.frame.groupby("station").tail(1).reset_index()
+        latest = latest.sort_values(["month", "violation"], ascending=False, kind="stable")
+        columns = {
+            "Station": [self.stations[name] for name in latest["station"]],
+            "Month": [month_name(month, short=True) for month in latest["month"]],
+            "Days": latest["days"],
+            "Trucks": latest["trucks"],
+            "Violations": with_share(latest, "violation"),
+            "Alerts": latest["alerts"],
+            "Dump trucks over 70,000 lb": with_share(latest, "dump_over_70k"),
+            "ESALs": latest["esal"].round().astype(int),
+        }
+        if (latest["month"] == self.month).all():
+            del columns["Month"]
+        return Table("Stations", list(columns), list(zip(*columns.values(), strict=True)))

@@ -1,0 +1,99 @@
+"""How far a station's figures can be trusted: its warnings, its lanes, and what the settings adjust."""
+
+from collections.abc import Iterable
+from datetime import UTC, date, datetime, timedelta
+
+from wim.health import CAVEAT, ScaleCheck, Trouble, history, lane_figures
+from wim.model.health import StationHealth, lane_name
+from wim.model.settings import Settings
+from wim.model.settings.station import Calibration, OutOfService, Station
+from wim.reports.tables import Table, day_name
+
+Notice = tuple[str, str]  # what, and when
+
+
+def troubles(state: StationHealth | None, settings: Settings, now: datetime | None) -> list[Trouble]:
+    """Those that last come first, and then the latest."""
+    if state is None:
+        return []
+    found = history(state, settings, now or datetime.fromtimestamp(state.last_record or 0, UTC))
+    return sorted(found, key=lambda trouble: (trouble.end is not None, -trouble.start.timestamp()))
+
+
+def warnings(found: Iterable[Trouble], checks: Iterable[ScaleCheck], first: date, last: date) -> list[Notice]:
+    """What is wrong now, and what was at some time from `first` to `last`."""
+    notices = [
+        (trouble.text, _period(trouble.start.date(), trouble.end.date() if trouble.end else date.max))
+        for trouble in found
+        if not trouble.end or (trouble.start.date() <= last and first <= trouble.end.date())
+    ]
+    return notices + [(check.text, "in recent stops") for check in checks if check.factor]
+
+
+def adjustments(station: Station, first: date, last: date) -> list[Notice]:
+    """The calibrations and the dates out of service that were in force at some time from `first` to `last`."""
+    entries = sorted(station.calibration, key=lambda entry: entry.start)
+    periods: list[tuple[Calibration | OutOfService, date, str]] = []
+    for number, entry in enumerate(entries, 1):
+        replaced = (later.start - timedelta(1) for later in entries[number:] if _replaces(later, entry))
+        periods.append((entry, next(replaced, date.max), f"weights are multiplied by {entry.factor:g}"))
+    periods += [(out, out.end, "out of service, so no truck is judged") for out in station.out_of_service]
+    return [
+        (f"{_capital(lane_name(entry.direction, entry.lane))}: {effect}.", _period(entry.start, end))
+        for entry, end, effect in periods
+        if max(entry.start, first) <= min(end, last)
+    ]
+
+
+def lanes(state: StationHealth | None, settings: Settings) -> Table:
+    rows = [
+        (
+            _capital(lane.lane),
+            _figure(lane.steering_lb, ",.0f"),
+            _figure(lane.steering_baseline_lb, ",.0f"),
+            _figure(lane.tandem_ft, ".2f"),
+            _figure(lane.tandem_baseline_ft, ".2f"),
+            _figure(lane.unreliable_share, ".1%"),
+            _figure(lane.unclassified_share, ".1%"),
+            lane.last_record and f"{day_name(lane.last_record)}, {lane.last_record:%H:%M}",
+        )
+        for lane in (lane_figures(state, settings) if state else ())
+    ]
+    header = [
+        "Lane",
+        "Steering, lb",
+        "Usual",
+        "Tandem, ft",
+        "Usual",
+        "Unreliable",
+        "Unclassified",
+        "Last record",
+    ]
+    note = (
+        "The latest class 9 trucks’ steering axles and drive tandems, beside the lane’s own baseline. "
+        "Sound lanes give about 10,500 to 12,000 lb and 4.3 ft. A blank means too few vehicles to say."
+    )
+    return Table("Lanes, as last seen", header, rows, note)
+
+
+def static_scale(checks: Iterable[ScaleCheck]) -> Table:
+    return Table("Against the static scale", ["Gross weights"], [[check.text] for check in checks], CAVEAT)
+
+
+def _replaces(later: Calibration, entry: Calibration) -> bool:
+    same_way = later.direction is None or later.direction.casefold() == str(entry.direction).casefold()
+    return same_way and later.lane in (None, entry.lane)
+
+
+def _capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def _period(start: date, end: date) -> str:
+    if end == date.max:
+        return f"since {day_name(start)}"
+    return day_name(start) if start == end else f"{day_name(start)} to {day_name(end)}"
+
+
+def _figure(value: float | None, form: str) -> str | None:
+    return None if value is None else format(value, form)
