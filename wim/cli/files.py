@@ -8,7 +8,6 @@ import click
 
 from wim.cli.options import Command
 from wim.formats import FORMATS, Chunk, read_files
-from wim.formats.plates import load_plates
 from wim.formats.reader import is_station
 from wim.model.record import MAX_STATION_LENGTH, Rejected
 from wim.model.settings import Settings
@@ -61,7 +60,11 @@ class Input:
         *,
         plates: bool = True,
     ) -> None:
-        self._plates = load_plates(settings) if plates else None
+        self._plates = None
+        if plates and settings.plates is not None:
+            from wim.formats.plates import load_plates
+
+            self._plates = load_plates(settings)
         self._chunks = read_files(files, settings, format=format, station=station)
         self.records = 0
         self.rejected = 0

@@ -1,27 +1,21 @@
 """Tells a file's format from its first lines."""
 
 import re
-from collections.abc import Callable
+from importlib import import_module
 
-from wim.formats import btls, tmg
-from wim.formats.caltrans import CaltransReader
-from wim.formats.cells import DELIMITERS
-from wim.formats.csv import MAX_TITLE_LINES, CsvReader
-from wim.formats.hongkong import HongKongReader
 from wim.formats.json import has_begun, json_reader
 from wim.formats.reader import Reader, Refused, Source, tidy
-from wim.formats.siwim import SiwimReader
-from wim.formats.vws import VwsReader
 from wim.model.record import MAX_RECORD_BYTES
 
-_READERS: dict[str, Callable[[Source], Reader]] = {
-    "csv": CsvReader,
-    "vws": VwsReader,
-    "tmg": tmg.TmgReader,
-    "caltrans": CaltransReader,
-    "hongkong": HongKongReader,
-    "siwim": SiwimReader,
-    "btls": btls.BtlsReader,
+# Each is in the module of its name, which is loaded only if needed, to keep a command's start quick.
+_READERS = {
+    "csv": "CsvReader",
+    "vws": "VwsReader",
+    "tmg": "TmgReader",
+    "caltrans": "CaltransReader",
+    "hongkong": "HongKongReader",
+    "siwim": "SiwimReader",
+    "btls": "BtlsReader",
 }
 FORMATS = ("json", *_READERS)
 HEAD_BYTES = 4 * MAX_RECORD_BYTES
@@ -36,7 +30,7 @@ def choose_reader(head: bytes, source: Source, final: bool) -> Reader | None:
     name = source.format or _detect(head, source, final) or (_give_up(head, source) if enough else None)
     if name == "json":
         return json_reader(head, source) if enough or has_begun(head) else None
-    return _READERS[name](source) if name else None
+    return getattr(import_module(f"wim.formats.{name}"), _READERS[name])(source) if name else None
 
 
 def _detect(head: bytes, source: Source, final: bool) -> str | None:
@@ -46,6 +40,15 @@ def _detect(head: bytes, source: Source, final: bool) -> str | None:
         return "siwim" if found[1] else "vws"
     if head[257:262] == b"ustar":
         raise Refused(source.name, "a tar archive; unpack it, or use .zip")
+    return _detect_by_line(head, source, final)
+
+
+def _detect_by_line(head: bytes, source: Source, final: bool) -> str | None:
+    from wim.formats import btls, tmg
+    from wim.formats.caltrans import CaltransReader
+    from wim.formats.csv import MAX_TITLE_LINES, CsvReader
+    from wim.formats.hongkong import HongKongReader
+
     csv, caltrans, hongkong = CsvReader(source), CaltransReader(source), HongKongReader(source)
     lines = [line for line in head.split(b"\n")[: None if final else -1] if line.strip()]
     for line in lines[: MAX_TITLE_LINES + 1]:
@@ -71,6 +74,6 @@ def _give_up(head: bytes, source: Source) -> str:
         return "vws"
     if b"\0" in text:
         raise Refused(source.name, "not a text file; save a spreadsheet as CSV")
-    if any(text.count(delimiter.encode()) >= 3 for delimiter in DELIMITERS):
+    if any(text.count(delimiter) >= 3 for delimiter in b",;\t|"):
         return "csv"
     raise Refused(source.name, f"not in a known format ({', '.join(FORMATS)})")

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 import msgspec
 
 from wim.formats.reader import TOO_LONG, Fields, LineReader, Reader, Source, tidy
-from wim.formats.times import parse_time
 from wim.model.record import MAX_RECORD_BYTES, Record, Rejected, decode_record
 
 MAX_DEPTH = 8
@@ -39,8 +38,9 @@ def has_begun(head: bytes) -> bool:
 def _add(reader: Reader, line: int | str, data: bytes) -> None:
     """Takes what the worker would, and else tries the ways in which people write a record."""
     if isinstance(result := decode_record(data), Rejected):
-        if not (text := tidy(reader.text(data)).removesuffix(",")):
+        if not data.strip(b" \t\0"):
             return None
+        text = tidy(reader.text(data)).removesuffix(",")
         try:
             raw = msgspec.json.decode(text)
         except (ValueError, RecursionError):
@@ -51,6 +51,8 @@ def _add(reader: Reader, line: int | str, data: bytes) -> None:
 
 
 def _mend(item: tuple[Reader, Fields], fields: Fields) -> None:
+    from wim.formats.times import parse_time
+
     reader, raw = item
     fields.update({key.strip().lower(): None if value == "" else value for key, value in raw.items()})
     if type(station := fields.get("station")) is int:

@@ -1,27 +1,26 @@
 """The agency's list of plates: what a scale cannot know about a truck."""
 
-import csv
-import io
 import re
 from datetime import date
 from typing import NamedTuple
 
-from wim.formats.cells import DELIMITERS, split
 from wim.formats.headings import key
+from wim.formats.table import at_line, read_table
 from wim.formats.times import date_order, parse_date
-from wim.formats.values import MISSING, number, shown
-from wim.model.errors import WimError
+from wim.formats.values import number, shown
 from wim.model.record import Record, Rejected, make_record
 from wim.model.settings import Settings
-from wim.model.text import decode_text, printable
 from wim.model.toml import nearest
 
-MAX_BYTES = 100_000_000
 _FILLED = ("registration", "permit", "allowance_lb", "exemption")
 _VALUES = ("registration", "permit_gross_lb", "permit_axle_lb", "allowance_lb", "exemption")
 _HEADINGS = {key(name): name for name in ("plate", *_VALUES, "from", "to")}
 _HEADINGS |= {key(name.removesuffix("_lb")): name for name in _VALUES}
-_NO_HEADER = f"no header with plate and one of {', '.join(_VALUES)}"
+_HEADINGS |= dict.fromkeys(
+    ("start", "startdate", "fromdate", "validfrom", "effective", "effectivedate"), "from"
+)
+_HEADINGS |= dict.fromkeys(("end", "enddate", "todate", "validto", "until", "validuntil"), "to")
+_HEADINGS |= dict.fromkeys(("expires", "expiry", "expirydate", "expiration", "expirationdate"), "to")
 _ANY_VEHICLE = {"station": "-", "time": "2000-01-01T00:00:00", "weights_lb": [1], "spacings_ft": []}
 
 
@@ -65,78 +64,14 @@ def load_plates(settings: Settings) -> Plates:
     entries: dict[str, list[_Entry]] = {}
     if settings.plates is None:
         return Plates(settings, entries)
-    path, line = settings.path(settings.plates), 1
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-        if len(data) > MAX_BYTES:
-            raise WimError(f"{path}: larger than {MAX_BYTES:,} bytes")
-    except OSError as error:
-        raise WimError(f"{path}: {error.strerror} (the settings name it as plates)") from None
-    try:
-        lines = decode_text(data, settings.defaults.reading.code_page).split("\n")
-        line, delimiter = _find_header(lines)
-        above, table = (
-            line - 1,
-            csv.reader(
-                io.StringIO("\n".join(lines[line - 1 :])),
-                delimiter=delimiter,
-                skipinitialspace=True,
-                strict=True,
-            ),
-        )
-        names = _names(next(table))
-        rows = []
-        line = above + table.line_num + 1
-        for cells in table:
-            if any(cell.strip() for cell in cells[len(names) :]):
-                raise ValueError(f"{len(cells)} cells under {len(names)} headings")
-            pairs = zip(names, map(str.strip, cells), strict=False)
-            if row := {name: cell for name, cell in pairs if name and cell.lower() not in MISSING}:
-                rows.append((line, row))
-            line = above + table.line_num + 1
-        dates = (row.get(name, "") for _, row in rows for name in ("from", "to"))
-        order = settings.defaults.reading.date_order or date_order(dates)
-        for line, row in rows:
+    path, reading = settings.path(settings.plates), settings.defaults.reading
+    rows = read_table(path, _HEADINGS, "plate", reading.code_page)
+    order = reading.date_order or date_order(row.get(name, "") for _, row in rows for name in ("from", "to"))
+    for line, row in rows:
+        with at_line(path, line):
             entry = _entry(line, row, order)
             _append(entries.setdefault(plate_key(row["plate"]), []), entry)
-    except (ValueError, csv.Error) as error:
-        raise WimError(printable(f"{path}:{line}: {error}")) from None
     return Plates(settings, entries)
-
-
-def _find_header(lines: list[str]) -> tuple[int, str]:
-    for line, text in enumerate(lines[:50], 1):
-        for delimiter in DELIMITERS:
-            keys = {key(cell) for cell in split(text, delimiter) or ()}
-            if "plate" in keys and len(keys - {""}) > 1:
-                return line, delimiter
-    raise ValueError(_NO_HEADER)
-
-
-def _names(cells: list[str]) -> list[str | None]:
-    """Other columns are ignored, but a near miss would silently lose a limit or an end date."""
-    from difflib import get_close_matches
-
-    names = [_HEADINGS.get(key(cell)) for cell in cells]
-    for cell, name in zip(cells, names, strict=True):
-        if name and names.count(name) > 1:
-            raise ValueError(f"two columns are headed {name}")
-        if (
-            not name
-            and (close := get_close_matches(key(cell), _HEADINGS, 1, 0.75))
-            and _HEADINGS[close[0]] not in names
-        ):
-            raise ValueError(f"unknown heading {shown(cell)}; did you mean {_HEADINGS[close[0]]}?")
-        if (
-            not name
-            and "to" not in names
-            and re.match(r"expir|until|end(date)?$|validto|validuntil|todate", key(cell))
-        ):
-            raise ValueError(f"unknown heading {shown(cell)}; did you mean to?")
-    if not set(names) & set(_VALUES):
-        raise ValueError(_NO_HEADER)
-    return names
 
 
 def _entry(line: int, row: dict[str, str], order: str | None) -> _Entry:

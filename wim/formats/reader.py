@@ -20,6 +20,8 @@ T = TypeVar("T")
 Fields = dict[str, Any]
 TOO_LONG = f"longer than the {MAX_RECORD_BYTES:,} bytes that a record may take"
 _GARBLED = re.compile(r"[\x80-\u02ff\u2013-\u2122\ufffd]{4}")  # another alphabet, read as Windows-1252
+_SHORTEST = 30  # bytes in a record; a piece with no shorter line needs no sifting
+_BLANKS = b" \t\f\0\x1a\xef\xbb\xbf"
 _ROW = re.compile(r"[Ww] ?[\d|]|\W*\d+\W*[,;\t|]|[ \d]{8}\d")
 _WORD = re.compile(r"[^\W\d]{4}")
 
@@ -158,11 +160,15 @@ class LineReader(Reader):
         self.tail = b"" if final else lines.pop()[: MAX_RECORD_BYTES + 1]
         numbers: Sequence[int] = range(self.line, self.line + len(lines))
         self.line += len(lines)
-        if b"" in lines or max(map(len, lines), default=0) > MAX_RECORD_BYTES:
-            kept = [(number, line) for number, line in zip(numbers, lines, strict=True) if line]
-            for number in [number for number, line in kept if len(line) > MAX_RECORD_BYTES]:
+        if min(map(len, lines), default=0) < _SHORTEST or max(map(len, lines)) > MAX_RECORD_BYTES:
+            kept = [
+                (n, line)
+                for n, line in zip(numbers, lines, strict=True)
+                if line.strip(_BLANKS) or line[MAX_RECORD_BYTES:]
+            ]
+            for number in [n for n, line in kept if len(line) > MAX_RECORD_BYTES]:
                 self.keep(number, Rejected("too_large", f"the line is {TOO_LONG}"))
-            numbers = [number for number, line in kept if len(line) <= MAX_RECORD_BYTES]
+            numbers = [n for n, line in kept if len(line) <= MAX_RECORD_BYTES]
             lines = [line for _, line in kept if len(line) <= MAX_RECORD_BYTES]
         self.read(numbers, lines, final)
 

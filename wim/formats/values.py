@@ -53,6 +53,8 @@ def number(text: str, name: str, unit: str = "lb", decimal: str | None = ".") ->
 
 
 def whole(text: str, name: str) -> int:
+    if text.isdecimal() and len(text) < 16:
+        return int(text)
     if not (value := number(text, name)).is_integer():
         raise ValueError(f"{name} is not a whole number: {shown(text)}")
     return int(value)

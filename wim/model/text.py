@@ -2,6 +2,7 @@
 
 import codecs
 
+_WESTERN = dict(enumerate(bytes(range(128, 256)).decode("cp1252", "replace"), 0xDC80))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,20 +20,14 @@ def wide_encoding(head: bytes) -> str | None:
     return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
 
 
-def _as_western(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("wim.western", _as_western)
-
-
 def decode_narrow(data: bytes, code_page: str | None = None) -> str:
     """UTF-8 if it is that, which text in a code page almost never is. Windows-1252 is the usual page."""
     try:
         return data.decode()
     except UnicodeDecodeError:
-        return data.decode(code_page, "replace") if code_page else data.decode("utf-8", "wim.western")
+        if code_page:
+            return data.decode(code_page, "replace")
+        return data.decode("utf-8", "surrogateescape").translate(_WESTERN)  # one stray byte spoils no other
 
 
 def decode_text(data: bytes, code_page: str | None = None) -> str:

@@ -1,0 +1,91 @@
+"""A short list that someone keeps in a spreadsheet, read whole. Its first mistake stops the command."""
+
+import csv
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from difflib import get_close_matches
+from pathlib import Path
+
+from wim.formats.cells import DELIMITERS, split
+from wim.formats.headings import key
+from wim.formats.values import MISSING, shown
+from wim.model.errors import WimError
+from wim.model.text import decode_text, printable
+
+MAX_BYTES = 100_000_000
+MAX_TITLE_LINES = 50
+
+
+@contextmanager
+def at_line(path: Path, line: int) -> Iterator[None]:
+    """Turns a ValueError into a WimError that names the place."""
+    try:
+        yield
+    except (ValueError, csv.Error) as error:
+        raise WimError(printable(f"{path}:{line}: {error}")) from None
+
+
+def read_table(
+    path: Path, headings: Mapping[str, str], needs: str, code_page: str | None = None
+) -> list[tuple[int, dict[str, str]]]:
+    """Each row's line, and its cells by name without the empty ones.
+
+    `headings` maps each spelling's `key` to a name. The header is the first line with `needs` and one more.
+    """
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise WimError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise WimError(f"{path}: larger than {MAX_BYTES:,} bytes")
+    lines = decode_text(data, code_page).split("\n")
+    with at_line(path, 1):
+        above, delimiter = _find_header(lines, headings, needs)
+    table = csv.reader(
+        (f"{line}\n" for line in lines[above:]), delimiter=delimiter, skipinitialspace=True, strict=True
+    )
+    with at_line(path, above + 1):
+        names = _names(next(table), headings)
+        if not set(names) - {None, needs}:
+            raise ValueError(_no_header(headings, needs))
+    rows = []
+    while (line := above + table.line_num + 1) <= len(lines):
+        with at_line(path, line):
+            cells = [cell.strip() for cell in next(table)]
+            if any(cells[len(names) :]):
+                raise ValueError(f"{len(cells)} cells under {len(names)} headings")
+        pairs = zip(names, cells, strict=False)
+        if row := {
+            name: cell
+            for name, cell in pairs
+            if name and cell and (name == needs or cell.lower() not in MISSING)
+        }:
+            rows.append((line, row))
+    return rows
+
+
+def _find_header(lines: list[str], headings: Mapping[str, str], needs: str) -> tuple[int, str]:
+    for above, text in enumerate(lines[: MAX_TITLE_LINES + 1]):
+        for delimiter in DELIMITERS:
+            keys = {key(cell) for cell in split(text, delimiter) or ()} - {""}
+            if len(keys) > 1 and needs in map(headings.get, keys):
+                return above, delimiter
+    raise ValueError(_no_header(headings, needs))
+
+
+def _no_header(headings: Mapping[str, str], needs: str) -> str:
+    others = dict.fromkeys(name for name in headings.values() if name != needs)
+    return f"no header with {needs} and one of {', '.join(others)}"
+
+
+def _names(cells: list[str], headings: Mapping[str, str]) -> list[str | None]:
+    """Other columns are ignored, but a near miss would silently lose a value."""
+    names = [headings.get(key(cell)) for cell in cells]
+    absent = [spelling for spelling, name in headings.items() if name not in names]
+    for cell, name in zip(cells, names, strict=True):
+        if name and names.count(name) > 1:
+            raise ValueError(f"two columns are headed {name}")
+        if not name and (close := get_close_matches(key(cell), absent, 1, 0.75)):
+            raise ValueError(f"unknown heading {shown(cell)}; did you mean {headings[close[0]]}?")
+    return names
