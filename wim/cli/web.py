@@ -15,7 +15,7 @@ from wim.model.settings import Settings
     type=click.Path(file_okay=False, path_type=Path),
     help="For history and photographs (default: .wim/web beside the settings).",
 )
-@with_settings(broker=True)
+@with_settings(broker=True, rules=True)
 def command(settings: Settings, host: str, port: int, data_dir: Path | None) -> None:
     """Serve the crew page, its API and the stations' intake, and page the crews."""
     context = click.get_current_context()

@@ -13,7 +13,7 @@ import msgspec
 from aiohttp import web
 
 from wim.web.access import officer_of
-from wim.web.messages import Heartbeat, Refusal, StationsQuery
+from wim.web.messages import Feed, Heartbeat, Refusal, StationsQuery
 from wim.web.metrics import VIEWERS
 from wim.web.site import Site, query_of
 
@@ -55,16 +55,17 @@ class _Viewer:
         self._traffic_count = 0
         self._allowance, self._allowed_at = float(BACKLOG_BURST), time.monotonic()
         self._beat_due = 0.0
-        self._told_broker: bool | None = None
+        self._told_feed: Feed | None = None
         self._told_stations: object = None
         self.behind = False
 
     def status(self) -> bytes:
         site, data = self._site, b""
-        officer, broker = officer_of(site, self._request), site.link.connected.is_set()
-        if broker != self._told_broker or time.monotonic() >= self._beat_due:
-            self._told_broker, self._beat_due = broker, time.monotonic() + HEARTBEAT_SECONDS
-            data += _event("status", Heartbeat(datetime.now(UTC), broker, officer))
+        officer, link = officer_of(site, self._request), site.link
+        feed: Feed = "no_broker" if not link.connected else "no_worker" if link.workers.stalled else "live"
+        if feed != self._told_feed or time.monotonic() >= self._beat_due:
+            self._told_feed, self._beat_due = feed, time.monotonic() + HEARTBEAT_SECONDS
+            data += _event("status", Heartbeat(datetime.now(UTC), feed, officer))
         if site.stations is not self._told_stations:
             self._told_stations = site.stations
             data += _event("stations", site.stations)

@@ -20,6 +20,7 @@ from wim.web.messages import Refusal
 from wim.web.metrics import BROKER_UP
 from wim.web.threads import abandonable
 from wim.web.traffic import Traffic
+from wim.web.workers import Workers
 
 log = logging.getLogger(__name__)
 ANSWER_SECONDS = 10
@@ -36,7 +37,11 @@ class Link:
         self._producer: Any = None
         self._tried = asyncio.Event()
         self.topics = Topics(settings)
-        self.connected = asyncio.Event()
+        self.workers = Workers(settings)
+
+    @property
+    def connected(self) -> bool:
+        return self._producer is not None
 
     async def publish(self, topic: str, messages: Iterable[tuple[str, bytes]]) -> list[Any]:
         """Returns each message's partition and offset once Kafka has them all, or raises a 503."""
@@ -61,7 +66,8 @@ class Link:
                     async with asyncio.TaskGroup() as tasks:
                         tasks.create_task(self._fill_history(reader))
                         tasks.create_task(self._follow_traffic(tail))
-                        tasks.create_task(self._watch(reader))
+                        tasks.create_task(self._watch_broker(reader))
+                        tasks.create_task(self.workers.watch(tail))
             except* (KafkaError, WimError, OSError) as group:
                 error = group.exceptions[0]
                 if type(error) is WimError and not self._tried.is_set():
@@ -121,8 +127,7 @@ class Link:
 
     def _use(self, producer: Any) -> None:
         self._producer = producer
-        self.connected.set() if producer else self.connected.clear()
-        BROKER_UP.set(producer is not None)
+        BROKER_UP.set(self.connected)
         self._tried.set()
         self._wake()
 
@@ -142,7 +147,7 @@ class Link:
                 self._wake()
             await asyncio.sleep(TAIL_STEP_SECONDS)
 
-    async def _watch(self, reader: Any) -> NoReturn:
+    async def _watch_broker(self, reader: Any) -> NoReturn:
         """The clients retry for ever in silence, so ask the broker something and time it."""
         partitions = list(reader.assignment())
         while True:

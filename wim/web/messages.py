@@ -1,7 +1,7 @@
 """What the API takes and returns. `schemas/openapi.json` is generated from these."""
 
 from datetime import datetime
-from typing import Annotated
+from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
@@ -10,6 +10,7 @@ from wim.model.screening import Screening
 from wim.model.stop import Outcome, Status, Stop
 
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
+Feed = Literal["live", "no_broker", "no_worker"]
 When = Annotated[str, Meta(description="ISO 8601. Without an offset, in the first station's time zone.")]
 
 
@@ -117,10 +118,10 @@ class PagedSearch(Search):
 
 
 class Heartbeat(Struct):
-    """The event `status`. `broker` is false while Kafka cannot be reached; `officer` is the login."""
+    """The event `status`. `feed` says why trucks are not arriving, if they cannot; `officer` is the login."""
 
     now: datetime
-    broker: bool
+    feed: Feed
     officer: str | None
 
 

@@ -53,7 +53,7 @@ async def metrics(site: Site, request: web.Request) -> web.Response:
 
 async def healthz(site: Site, request: web.Request) -> web.Response:
     """Whether Kafka can be reached."""
-    if not site.link.connected.is_set():
+    if not site.link.connected:
         raise Refusal(503, "Kafka cannot be reached")
     return web.Response(text="ok\n")
 

@@ -17,14 +17,15 @@ const STATES = {
   connecting: ["Connecting"],
   live: ["Live"],
   lost: ["Not live", "No connection: trucks are not arriving. Trying again…"],
-  brokerless: ["Not live", "The server has lost its feed: trucks are not arriving."],
+  no_broker: ["Not live", "The server has lost its feed: trucks are not arriving."],
+  no_worker: ["Not live", "Screening has stopped: trucks are passing unseen."],
 };
 
 const violations = new Map();
 const others = new Map();
 const linkedId = location.pathname.match(/^\/trucks\/([^/]+)$/)?.[1];
 let linked; // the truck that the address names
-let unseen; // the latest alert, until it has been on the screen
+let unseen = []; // alerts that have not been on the screen yet
 let stopFollowing;
 let drawTimer;
 
@@ -61,8 +62,8 @@ function draw() {
   $("#no-traffic").hidden = passing.length > 0;
   document.title = alerts ? `(${alerts}) Alert · wim` : "wim";
 
-  if (!needed.some((truck) => truck.id === unseen && urgent(truck)) || unseen === linkedId || onScreen(unseen)) unseen = null;
-  say($("#new-alert"), unseen && "▲ New alert: show it");
+  unseen = needed.filter(urgent).map(({ id }) => id).filter((id) => unseen.includes(id) && id !== linkedId && !onScreen(id));
+  say($("#new-alert"), unseen.length && `▲ ${unseen.length} new`);
 }
 
 const redraw = () => (drawTimer ??= setTimeout(draw, 50));
@@ -77,7 +78,7 @@ function takeViolation(truck) {
   const free = !truck.stop || truck.stop.status === "released";
   if (!known && free && truck.alert && wanted(truck) && (inPlay(truck) || age(truck) < SOUND_SECONDS)) {
     ring();
-    unseen = truck.id;
+    unseen.push(truck.id);
     say($("#spoken"), `Alert. ${truck.summary}`);
   }
   // The answer to a claim can come after later news of the same truck.
@@ -111,9 +112,9 @@ function connect() {
       others.set(truck.id, truck);
       redraw();
     },
-    status({ broker, officer }) {
+    status({ feed, officer }) {
       session.officer = officer;
-      showState(broker ? "live" : "brokerless");
+      showState(feed);
     },
     stations(list) {
       stations.clear();
@@ -143,7 +144,10 @@ function reveal(id) {
   lists.violations.elementOf(id)?.scrollIntoView({ block: "start" });
 }
 
-addEventListener("hashchange", showView);
+addEventListener("hashchange", () => {
+  showView();
+  scrollTo(0, 0);
+});
 addEventListener("stop", ({ detail: truck }) => {
   takeViolation(truck);
   draw();
@@ -157,13 +161,16 @@ addEventListener("chosen", ({ detail: name }) => {
 document.addEventListener("visibilitychange", () => {
   keepAwake();
   // A browser has only six connections to a server, and each push alert opens another tab.
-  if (document.hidden && !listening()) stopFollowing = void stopFollowing?.();
-  else if (!stopFollowing) connect();
+  if (document.hidden && !listening()) {
+    stopFollowing?.();
+    stopFollowing = null;
+  } else if (!stopFollowing) connect();
 });
 $("#new-alert").addEventListener("click", () => {
-  location.assign("/#violations");
+  if (linkedId) return location.assign("/");
+  history.replaceState(null, "", "/#violations");
   showView();
-  reveal(unseen);
+  reveal(unseen[0]);
 });
 
 showView();

@@ -9,8 +9,8 @@ import { OUTCOMES, READINGS, clock, day, direction, kind, number, percent, plura
 
 const BADGES = {
   alert: "▲ Alert",
-  violation: "△ Quiet",
-  conditional: "◇ Depends",
+  violation: "△ Possible",
+  conditional: "◇ Conditional",
   compliant: "✓ Legal",
   unreliable: "? Not judged",
 };
@@ -22,13 +22,13 @@ export function head(truck) {
   const { record } = truck;
   return [
     html("span", { class: "badge" }, BADGES[level(truck)]),
-    html("span", { class: "what" }, html("b", {}, `${number(truck.gross_lb)} lb`), ` ${kind(truck)}`),
+    html("span", { class: "what" }, html("b", {}, `${number(truck.gross_lb)} lb`), html("span", {}, ` ${kind(truck)}`)),
     html("span", { class: "when" }),
     truck.verdict !== "compliant" && html("span", { class: "gist" }, truck.summary),
     html(
       "span",
       { class: "gist where" },
-      [record.plate, stationName(record.station), ...way(record).slice(0, 2)].filter(Boolean).join(" · "),
+      [kind(truck), record.plate, stationName(record.station), ...way(record).slice(0, 2)].filter(Boolean).join(" · "),
     ),
     progress(truck) && html("span", { class: "gist progress" }, progress(truck)),
   ];
@@ -37,7 +37,7 @@ export function head(truck) {
 /** The texts that change with the clock: the row's, and the open card's. */
 export function times(truck) {
   const [seconds, left, { time }] = [age(truck), due(truck), truck.record];
-  if (seconds > 6 * 3600) return [day(time), `Passed at ${clock(time)}`];
+  if (seconds > 6 * 3600) return [`${day(time)}, ${clock(time).slice(0, 5)}`, `Passed at ${clock(time)}`];
   const since = `Passed the station ${span(seconds)} ago, at ${clock(time)}`;
   if (left === null || !inPlay(truck)) return [`${span(seconds)} ago`, since];
   return [left > 5 ? `Here in ${span(left)}` : left > -5 ? "Here now" : `Gone by ${span(-left)}`, since];

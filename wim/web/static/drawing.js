@@ -5,7 +5,7 @@ import { kind, number } from "./words.js";
 
 const WIDTH = 360;
 const EDGE = 4;
-const LABEL_WIDTH = 50;
+const LABEL_WIDTH = 56;
 const LINE = 16;
 // In feet.
 const [NOSE, TAIL, WHEEL, DECK, ROOF] = [4, 4.5, 1.8, 4.2, 9.5];
@@ -56,7 +56,7 @@ export function drawing(truck, finding) {
     );
   }
   if (first) {
-    const [from, to] = [places[first - 1] - 23, places[last - 1] + 23];
+    const [from, to] = [places[first - 1] - 26, places[last - 1] + 26];
     const text = `${number(finding.excess)} lb ${finding.measured > finding.limit ? "over" : "short"}`;
     notes.push(
       svg("path", { class: "bracket", d: `M${from} ${labelsEnd - 3}v5H${to}v-5` }),

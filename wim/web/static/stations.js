@@ -40,7 +40,7 @@ export function showWatching(quiet) {
     choices.lanes.length && `lane ${choices.lanes.join(", ")}`,
     choices.rules.length && `only ${choices.rules.map((rule) => RULES[rule]?.toLowerCase()).join(", ")}`,
     Number(choices.threshold) && `${percent(choices.threshold)} sure or more`,
-    Number(choices.miles) && `${choices.miles} mi past`,
+    Number(choices.miles) ? `${choices.miles} mi past` : "distance not set",
     quiet < 86400 && `last truck ${span(quiet)} ago`,
   ];
   say($("#watching"), parts.filter(Boolean).join(" · "));
