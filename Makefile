@@ -19,7 +19,8 @@ lint: .venv/.dev
 	$(BIN)/lint-imports
 
 schemas: .venv/.dev
-	$(BIN)/python -m wim.model.schemas schemas
+	$(BIN)/python -m wim.schemas schemas
+	$(BIN)/python -m wim.web.openapi > schemas/openapi.json
 
 bench: .venv/.dev
 	$(BIN)/python -m bench

@@ -78,6 +78,16 @@ class Rejected(Struct):
     time: datetime | None = None
 
 
+class DeadLetter(Struct):
+    """The headers of a message on `wim.rejected`. Its key and value are those received, and need not be JSON."""
+
+    reason: Reason
+    cause: str
+    partition: str
+    offset: str
+    truncated: str | None = None  # its size in bytes, if it had to be cut to fit the topic
+
+
 class _Whose(Struct):
     station: StationId
     time: datetime

@@ -28,10 +28,9 @@ class StoredWindow(Window):
         self._number, *self._unfinished = chunks[-1]
         self._saved = len(self._unfinished)
 
-    def admit(self, key: int) -> bool:
-        if fresh := Window.admit(self, key):
-            self._unfinished.append(key)
-        return fresh
+    def remember(self, keys: list[int]) -> None:
+        super().remember(keys)
+        self._unfinished += keys
 
     def changes(self) -> list[Message]:
         """The chunks that have changed since the last call."""
