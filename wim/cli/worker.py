@@ -21,7 +21,7 @@ from wim.model.settings import Settings
     metavar="HOST",
     help="0.0.0.0 for every address.",
 )
-@with_settings(broker=True)
+@with_settings(broker=True, rules=True)
 def command(settings: Settings, name: str | None, metrics_port: int, metrics_host: str) -> None:
     """Screen the records on Kafka until Ctrl-C. Start more workers to share the load."""
     from wim.stream.worker import run_worker

@@ -66,7 +66,8 @@ async def ensure_in_background(settings: Settings) -> None:
     def run() -> None:
         result.set_running_or_notify_cancel()
         try:
-            result.set_result(ensure_worker_topics(settings))
+            ensure_worker_topics(settings)
+            result.set_result(None)
         except Exception as error:
             result.set_exception(error)
 

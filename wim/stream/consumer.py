@@ -20,7 +20,7 @@ from faust.types import TP, ConsumerMessage
 from mode import Service
 
 MAX_FETCH_RECORDS = 10_000
-SESSION_SECONDS = 10  # how long a silent worker keeps its partitions
+SESSION_SECONDS = 6  # how long a silent worker keeps its partitions; the least that a stock broker allows
 
 driver_log = logging.getLogger("faust")  # else a subclass logs its routine under our name
 
@@ -73,9 +73,9 @@ class _Thread(driver.AIOKafkaConsumerThread):
             fetch_max_wait_ms=50,
             max_poll_interval_ms=2**31 - 1,
             session_timeout_ms=SESSION_SECONDS * 1000,
-            rebalance_timeout_ms=SESSION_SECONDS * 2000,
+            rebalance_timeout_ms=30_000,
             heartbeat_interval_ms=500,
-            metadata_max_age_ms=10_000,
+            metadata_max_age_ms=5_000,
         )
 
     async def fetch(self, positions: dict[TP, int]) -> list[Part]:
@@ -107,7 +107,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
             await asyncio.sleep(1)
             try:
                 consumer._coordinator.check_errors()
-                async with asyncio.timeout(SESSION_SECONDS / 2):
+                async with asyncio.timeout(SESSION_SECONDS):
                     ends = await consumer.end_offsets(list(consumer.assignment()))
                     self.link.lag = {
                         TP(*source): max(0, end - await consumer.position(source))

@@ -192,7 +192,7 @@ async def serve(
         try:
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
-            cause = os.strerror(error.errno) if (error.errno or 0) > 0 else str(error.strerror)
+            cause = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error.strerror)
             advice = "choose another with --metrics-port or --metrics-host"
             raise WimError(f"cannot listen on {host}, port {port}: {cause.lower()}; {advice}") from None
         yield

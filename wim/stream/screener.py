@@ -24,6 +24,7 @@ from wim.stream.consumer import Part
 from wim.stream.metrics import Metrics
 from wim.stream.outbox import Message, Outbox
 from wim.stream.progress import Progress
+from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
 
 _encode = msgspec.json.Encoder().encode
@@ -114,26 +115,23 @@ class Screener:
         known = self._roster.known
         odd = [row for row, r in enumerate(results) if r.station not in known or type(r) is Rejected]
         bad: list[Rejected] = []
-        arrived = []
         for row in odd:
             if results[row].station and (refusal := self._roster.refusal(results[row].station)):
                 results[row] = refusal
             if type(results[row]) is Rejected:
                 bad.append(results[row])
-                arrived.append(messages[row].timestamp / 1000)
                 rejected.append(_dead_letter(messages[row], results[row]))
         if not bad:
             return results, messages
         progress.rejected += Counter(one.reason for one in bad)
-        fold_rejected(progress.added, bad, self._settings, max(arrived))
+        fold_rejected(progress.added, bad, self._settings, _arrived(messages[-1:])[0])
         rows = [row for row, result in enumerate(results) if type(result) is Record]
         return [results[row] for row in rows], [messages[row] for row in rows]
 
     def _screen(self, group: _Group) -> Screened:
         owners = group.owners
         self._plates.fill(group.records)
-        arrived = np.array([message.timestamp for message in group.messages]) / 1000
-        batch = Batch(group.records, self._settings, arrived, _Places(group.messages))
+        batch = Batch(group.records, self._settings, _arrived(group.messages), _Places(group.messages))
         batch, resends = drop_resends(batch, lambda station: owners[station].window)
         for station, count in resends.items():
             owners[station].resends[station] += count
@@ -158,6 +156,12 @@ class Screener:
                 trucks.append(message)
             if screening.verdict == "violation":
                 violations.append(message)
+
+
+def _arrived(messages: list[ConsumerRecord]) -> Array:
+    """Kafka's timestamps, so that a replay gives the same result; but a topic may let producers set them."""
+    seconds, now = np.array([message.timestamp for message in messages]) / 1000, time.time()
+    return np.where((seconds > 0) & (seconds < now + 3600), seconds, now)
 
 
 def _dead_letter(message: ConsumerRecord, rejected: Rejected) -> Message:

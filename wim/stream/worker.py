@@ -22,6 +22,7 @@ import faust
 import uvloop
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
+from faust.app.base import BootStrategy
 from faust.types import TP
 
 from wim.model.errors import WimError
@@ -58,7 +59,7 @@ def run_worker(settings: Settings, name: str | None, host: str, port: int) -> No
 class _App(faust.App):
     logger = driver_log
 
-    class BootStrategy(faust.App.BootStrategy):
+    class BootStrategy(BootStrategy):
         enable_kafka_producer = False  # it costs too much a message, and cannot be fenced by partition
 
     async def on_first_start(self) -> None:
@@ -146,17 +147,17 @@ class Worker:
         app.on_partitions_assigned.connect(self._assigned)
 
         @app.agent(app.topic(self._topics.records, acks=False))
-        async def screen(stream: faust.StreamT[Any]) -> None:
+        async def screen(stream: Any) -> None:
             await self._consume(stream, partial(self._screener.screen, outbox))
 
         @app.agent(app.topic(self._topics.changes, acks=False))
-        async def add_up(stream: faust.StreamT[Any]) -> None:
+        async def add_up(stream: Any) -> None:
             await self._consume(stream, _add_up)
 
         return app
 
     async def _consume(
-        self, stream: faust.StreamT[Any], apply: Callable[[list[tuple[Any, Part]]], Awaitable[None]]
+        self, stream: faust.Stream[Any], apply: Callable[[list[tuple[Any, Part]]], Awaitable[None]]
     ) -> None:
         try:
             async for event in stream.noack().events():
@@ -177,11 +178,12 @@ class Worker:
             if partition.state and (self._screening or source.topic != self._topics.records)
         }
 
-    async def _revoked(self, app: faust.App, revoked: set[TP], **_: object) -> None:
+    async def _revoked(self, *_: object, **__: object) -> None:
         await self._flush(self._topics.records)
         await self._flush(self._topics.changes)
 
-    async def _assigned(self, app: faust.App, assigned: set[TP], **_: object) -> None:
+    async def _assigned(self, app: faust.App, /, *args: set[TP], **_: object) -> None:
+        (assigned,) = args
         # A worker that missed a generation may have lost a partition and got it back.
         kept = assigned if self._generation == app.consumer_generation_id - 1 else set()
         self._generation = app.consumer_generation_id
@@ -226,7 +228,7 @@ class Worker:
 
     def _spawn(self, work: Awaitable[None]) -> "asyncio.Task[None]":
         task = asyncio.ensure_future(work)
-        task.add_done_callback(lambda _: task.cancelled() or self._stop(task.exception()))
+        task.add_done_callback(lambda _: None if task.cancelled() else self._stop(task.exception()))
         return task
 
     def _stop(self, error: BaseException | None = None) -> None:
@@ -250,6 +252,5 @@ async def _briefly(work: Callable[[], Awaitable[object]]) -> None:
 
 
 async def _cancel(tasks: list["asyncio.Task[None]"]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
+    while tasks := [task for task in tasks if task.cancel()]:  # aiokafka can swallow a cancellation
+        await asyncio.wait(tasks, timeout=STOP_SECONDS)
