@@ -35,6 +35,7 @@ class Link:
         self._settings, self._history, self._traffic, self._wake = settings, history, traffic, wake
         self._options = aiokafka_options(settings)
         self._producer: Any = None
+        self._fault: Exception | None = None
         self._tried = asyncio.Event()
         self.topics = Topics(settings)
         self.workers = Workers(settings)
@@ -45,12 +46,16 @@ class Link:
 
     async def publish(self, topic: str, messages: Iterable[tuple[str, bytes]]) -> list[Any]:
         """Returns each message's partition and offset once Kafka has them all, or raises a 503."""
-        with suppress(KafkaError, TimeoutError):
+        producer = None
+        try:
             async with asyncio.timeout(ANSWER_SECONDS):
                 await self._tried.wait()
                 if producer := self._producer:
                     sent = [await producer.send(topic, value, key.encode()) for key, value in messages]
                     return await asyncio.gather(*sent)
+        except (KafkaError, TimeoutError) as error:
+            if producer is self._producer:  # some errors end a producer for good, so make another
+                self._fault = error
         raise Refusal(503, "Kafka cannot be reached; try again", {"Retry-After": "5"})
 
     async def run(self) -> NoReturn:
@@ -126,7 +131,7 @@ class Link:
             return {topic["name"]: topic for topic in admin.describe_topics(list(topics))}
 
     def _use(self, producer: Any) -> None:
-        self._producer = producer
+        self._producer, self._fault = producer, None
         BROKER_UP.set(self.connected)
         self._tried.set()
         self._wake()
@@ -152,6 +157,8 @@ class Link:
         partitions = list(reader.assignment())
         while True:
             await asyncio.sleep(2)
+            if self._fault:
+                raise self._fault
             async with asyncio.timeout(ANSWER_SECONDS):
                 await reader.end_offsets(partitions)
             topics = {partition.topic for partition in partitions}

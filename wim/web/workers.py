@@ -54,6 +54,8 @@ class Workers:
         (topic,) = await admin.describe_topics([records])
         partitions = [TopicPartition(records, number) for number in range(len(topic["partitions"]))]
         committed = await admin.list_consumer_group_offsets(group, partitions=partitions)
+        if committed.keys() != set(partitions):  # how aiokafka reports a broker that cannot say yet
+            return
         starts = await consumer.beginning_offsets(partitions)
         done = {partition: max(committed[partition].offset, starts[partition]) for partition in partitions}
         self.observe(done, await consumer.end_offsets(partitions), time.monotonic())
