@@ -6,7 +6,7 @@ import numpy as np
 
 from wim.impact.trucks import Floats, Groups, Ints
 
-INITIAL_SERVICEABILITY = {"asphalt": 4.2, "concrete": 4.5}
+INITIAL_SERVICEABILITY = 4.2, 4.5  # flexible, rigid
 LIFE_YEARS = 30  # of the report's typical pavement, under weather alone
 
 

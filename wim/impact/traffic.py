@@ -81,7 +81,7 @@ class Roads:
         slab, SN, self._pt = np.array(
             [(s.esal.slab_in, s.esal.structural_number, s.esal.terminal_serviceability) for s in stations]
         ).T
-        self._structure: Floats = np.where(self._concrete, slab, SN)
+        self._structure = np.asarray(np.where(self._concrete, slab, SN), float)
 
         rated = [[bridge for bridge in station.bridges if bridge.operating_tons] for station in stations]
         self._bridges = RatedBridges([bridge for own in rated for bridge in own])

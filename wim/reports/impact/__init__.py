@@ -1,0 +1,1 @@
+"""What `wim impact` and `wim bridge` show the engineer."""
