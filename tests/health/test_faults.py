@@ -52,7 +52,7 @@ def test_days_out_of_service_are_no_silence():
     assert watcher.feed(semis(300, at(days=3))).kinds() == []
 
 
-def test_one_record_from_the_future_harms_nothing():
+def test_one_record_from_the_future_does_not_make_the_rest_an_archive():
     records = semis(2_000) + semis(500, at(seconds=20_000), weight=1.1)
     records[1_050].time = at(days=200)
     assert Watcher().feed(records).kinds() == ["steering_drift"]
@@ -120,3 +120,16 @@ def test_a_rising_share(kind, fault):
     (trouble,) = watcher.feed(spoil(semis(1_200, at(seconds=30_000)), 5)).history()
     assert trouble.text == f"Lane 1: up to 20% of vehicles are {kind}, where 4.0% would be usual."
     assert Watcher().feed(spoil(semis(1_200), 2)).kinds() == [kind]  # bad from the start
+
+
+def test_repeats_in_an_archive_are_told_as_past():
+    archive = [replace(record, weights_lb=[9_000] * 5) for record in semis(300, at(days=-90))]
+    (trouble,) = Watcher().feed(semis(300) + archive).history()
+    assert (trouble.kind, trouble.start, trouble.end) == ("repeats", archive[0].time, archive[-1].time)
+
+
+def test_an_archive_does_not_hide_a_lanes_newest_record():
+    watcher = Watcher().feed(
+        in_order(semis(300), semis(50, every=60, lane=2)) + semis(300, at(days=-90), lane=2)
+    )
+    assert watcher.kinds() == []

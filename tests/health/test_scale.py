@@ -62,3 +62,8 @@ def test_a_calibration_starts_the_count_again_and_is_part_of_the_next_factor():
         stops(1.3) + screened_before_the_entry_was_made + stops(1.1, 10, day=5, calibration=0.9), settings
     )
     assert (check.stops, check.factor) == (20, 0.818)
+
+
+def test_stops_from_before_a_sudden_drift_are_left_out():
+    (check,) = scale_checks(stops(1.0, 60) + stops(1.1, 30, day=1), Settings())
+    assert (check.stops, check.factor) == (30, 0.909)

@@ -64,6 +64,7 @@ def command(
         with Publisher(settings) as publisher:
             for records in batches:
                 publisher.send(records)
+                publisher.flush()  # or a slow feed would not notice a lost broker for hours
     else:
         for records in batches:
             sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(records))

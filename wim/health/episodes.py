@@ -30,11 +30,22 @@ def end(lane: Lane, kind: Kind, time: int) -> None:
         _forget_oldest(lane)
 
 
+def note_past(lane: Lane, kind: Kind, start: int, end: int, value: float) -> None:
+    """Trouble seen in an archive, which says nothing of today."""
+    for episode in lane.episodes:
+        if episode.kind == kind and episode.end and episode.start - DAY < start < episode.end + DAY:
+            episode.start, episode.end = min(episode.start, start), max(episode.end, end)
+            episode.value = max(episode.value, value)
+            return
+    add(lane, Episode(kind, start, end, value))
+
+
 def add(lane: Lane, episode: Episode) -> None:
     lane.episodes.append(episode)
     _forget_oldest(lane)
 
 
 def _forget_oldest(lane: Lane) -> None:
-    for old in [old for old in lane.episodes if old.end is not None][:-MAX_EPISODES]:
+    ended = sorted((old for old in lane.episodes if old.end is not None), key=lambda old: old.start)
+    for old in ended[:-MAX_EPISODES]:
         lane.episodes.remove(old)

@@ -31,8 +31,9 @@ def judge(lane: Lane, block: Block, station: Station) -> None:
     _judge_clock(lane, block, station)
     if lane.episodes:
         silence.forget_filled(lane, block)
-    if block.latest >= lane.reached:
-        lane.latest = block.latest
+    lane.latest = max(lane.latest, block.latest)
+    if 0 < block.latest < lane.reached - DAY and block.repeats >= REPEATS:
+        episodes.note_past(lane, "repeats", block.earliest, block.latest, block.repeats / block.vehicles)
     if not block.latest or block.earliest < lane.reached - DAY:
         return  # an archive says nothing of the sensors today
     silence.judge_gap(lane, block, station)

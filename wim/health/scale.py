@@ -1,5 +1,6 @@
 """A lane's weights against the static scale's, from the trucks that crews have stopped."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from statistics import fmean, stdev
@@ -51,6 +52,17 @@ def _static_lb(stop: Stop) -> int:
     return static if static / 2 <= sum(stop.wim_weights_lb) <= static * 2 else 0
 
 
+def _since_a_step(ratios: list[float]) -> list[float]:
+    """Leaves out the stops before a sudden change in bias: one of over four standard errors."""
+
+    def change(cut: int) -> float:
+        before, after = ratios[:cut], ratios[cut:]
+        return abs(fmean(after) - fmean(before)) / math.sqrt(1 / len(before) + 1 / len(after))
+
+    cut = max(range(LEAST_STOPS // 2, len(ratios) - LEAST_STOPS // 2 + 1), key=change, default=0)
+    return ratios[cut:] if cut and change(cut) > 4 * stdev(ratios) else ratios
+
+
 def _check(name: str, lane: str, stops: list[Stop], station: Station) -> ScaleCheck:
     entries = [service.calibration(station, s.direction, s.lane, s.passed.timestamp()) for s in stops]
     factor = entries[-1].factor if entries[-1] else 1
@@ -60,6 +72,7 @@ def _check(name: str, lane: str, stops: list[Stop], station: Station) -> ScaleCh
         for stop, entry in zip(stops, entries, strict=True)
         if entry == entries[-1]
     ][-LATEST_STOPS:]
+    ratios = _since_a_step(ratios)
     count, title = len(ratios), lane[0].upper() + lane[1:]
     if count < LEAST_STOPS:
         text = f"{title}: {count} of the {LEAST_STOPS} static weights needed to judge it."
