@@ -94,8 +94,8 @@ def _histogram(
 ) -> Chart:
     width, last = bins
     pounds = {int(edge): count for edge, count in counts.items()}
-    right, x_ticks = _axis(max([*pounds, *(limit.lb for limit in limits)]) + width, 7, per=1000)
-    top, y_ticks = _axis(max(*pounds.values(), 4), 4)
+    right, x_ticks = axis(max([*pounds, *(limit.lb for limit in limits)]) + width, 7, per=1000)
+    top, y_ticks = axis(max(*pounds.values(), 4), 4)
     bars = []
     for edge, count in sorted(pounds.items()):
         span = f"{edge:,} lb or more" if edge == last else f"{edge:,} to {edge + width - 1:,} lb"
@@ -108,7 +108,7 @@ def _histogram(
 
 
 def _trend(title: str, values: "pd.Series[float]", unit: str) -> Chart:
-    top, y_ticks = _axis(max([1.0, *values.dropna()]), 4, unit=unit)
+    top, y_ticks = axis(max([1.0, *values.dropna()]), 4, unit=unit)
     width, every = 1 / max(len(values), 6), math.ceil(len(values) / 13)
     bars, x_ticks, last_year = [], [], ""
     for n, (month, value) in enumerate(values.items()):
@@ -122,7 +122,7 @@ def _trend(title: str, values: "pd.Series[float]", unit: str) -> Chart:
     return Chart(title, "", bars, x_ticks, y_ticks)
 
 
-def _axis(most: float, steps: int, per: int = 1, unit: str = "") -> tuple[float, list[Tick]]:
+def axis(most: float, steps: int, per: int = 1, unit: str = "") -> tuple[float, list[Tick]]:
     """A round end for an axis that reaches `most`, and ticks at round numbers."""
     power = 10.0 ** math.floor(math.log10(most / steps))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor * steps >= most)

@@ -1,7 +1,6 @@
 """The report as one HTML page, which needs no script and no other file."""
 
 import calendar
-from collections.abc import Iterator
 from datetime import UTC, datetime
 from urllib.parse import urlencode
 
@@ -37,13 +36,9 @@ def render(figures: Figures, settings: Settings, choice: Choice, *, served: bool
             name: "?" + urlencode({"station": name, "month": choice.month or ""}) for name in report.stations
         }
 
-    def columns(table: Table) -> Iterator[str]:
-        for column in zip(*table.rows, strict=True):
-            cells = [terminal.cell(value) for value in column]
-            yield "figure" if terminal.is_figures(cells) else "prose" if max(map(len, cells)) > 40 else ""
-
     made = (figures.now or datetime.now(UTC)).astimezone(settings.defaults.zone)
-    return _templates.get_template("report.html").render(
+    return fill(
+        "report.html",
         report=report,
         stations=stations,
         served=served,
@@ -52,14 +47,25 @@ def render(figures: Figures, settings: Settings, choice: Choice, *, served: bool
         all_stations=sorted({monthly.station for monthly in figures.monthly}),
         all_months=sorted({monthly.month for monthly in figures.monthly}, reverse=True),
         link=lambda value: links.get(value.id) if isinstance(value, StationReport) else None,
-        columns=lambda table: list(columns(table)),
-        cell=terminal.cell,
         counted=counted,
         month_name=month_name,
         last_day=lambda month: day_name(days_of(month)[1]),
         weekdays=calendar.day_abbr,
-        POLICY=POLICY,
         EVERY_MONTH=EVERY_MONTH,
         MAX_SHIFTS=MAX_SHIFTS,
         MAX_GROWTH=MAX_GROWTH,
     )
+
+
+def fill(template: str, **values: object) -> str:
+    """A template's page, given what parts.html needs. A `link` says where a table's cell leads, if anywhere."""
+    shared = {"POLICY": POLICY, "cell": terminal.cell, "columns": _column_kinds, "link": lambda _: None}
+    return _templates.get_template(template).render({**shared, **values})
+
+
+def _column_kinds(table: Table) -> list[str]:
+    columns = ([terminal.cell(value) for value in column] for column in zip(*table.rows, strict=True))
+    return [
+        "figure" if terminal.is_figures(cells) else "prose" if max(map(len, cells)) > 40 else ""
+        for cells in columns
+    ]

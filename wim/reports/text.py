@@ -19,12 +19,12 @@ MOST_STATIONS = 5  # the tables of more would scroll the overview out of reach
 
 def as_tables(figures: Figures, settings: Settings, choice: Choice) -> str:
     report = Report(figures, settings, choice)
-    parts = [_heading(report.title), *_tables(report.first_page())]
+    parts = [_heading(report.title), *as_text(report.first_page())]
     for station in (stations := report.in_detail(MOST_STATIONS)):
         parts += [f"\n{_heading(str(station))}\n{terminal.plain(station.about)}"]
         for monthly in station.in_detail:
-            parts += _tables(station.month_tables(monthly), f", {month_name(monthly.month)}")
-        parts += _tables(station.history_tables() + station.health_tables())
+            parts += as_text(station.month_tables(monthly), f", {month_name(monthly.month)}")
+        parts += as_text(station.history_tables() + station.health_tables())
     if report.stations and not stations:
         parts.append("For a station’s own tables add --only STATION, or use --output html.")
     return "\n\n".join(parts) + "\n"
@@ -62,7 +62,7 @@ def _heading(title: str) -> str:
     return f"{title}\n{'=' * len(title)}"
 
 
-def _tables(tables: Iterable[Table], suffix: str = "") -> Iterator[str]:
+def as_text(tables: Iterable[Table], suffix: str = "") -> Iterator[str]:
     for table in tables:
         if table.rows or table.empty:
             body = [terminal.table(table.header, table.rows), *textwrap.wrap(table.note, 100)]
