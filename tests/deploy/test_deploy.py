@@ -118,6 +118,7 @@ def test_the_compose_stack_without_containers_answers_every_query(tmp_path):
         return [expression for expression in QUERIES if not query(expression, "query_range", **span)]
 
     broker = Broker(tmp_path / "broker")
+    broker.port = port["19092"]
     broker.properties = {
         key.removeprefix("KAFKA_").lower().replace("_", "."): local(value)
         for key, value in SERVICES["kafka"]["environment"].items()
@@ -155,7 +156,7 @@ def test_the_compose_stack_without_containers_answers_every_query(tmp_path):
         with closing(KafkaProducer(bootstrap_servers=f"127.0.0.1:{port['9092']}")) as producer:
             for _ in range(20):
                 producer.send("wim.records", b"not a record")
-                assert fetch(port["8443"], "/api/records", b"{}", tmp_path / "web.crt")[0] == 401
+                assert fetch(port["8443"], "/api/records", b"{}", tmp_path / "web.crt")[0] == 400
                 wait_for(lambda: query("wim_intake_requests_total"))
         assert wim("feed", "traffic.jsonl", cwd=tmp_path).returncode == 0
 

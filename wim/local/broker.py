@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from wim.local.java import java_home, kafka_jars
-from wim.local.process import LOOPBACK, Child, free_port, interrupt_on_signals, require_port
+from wim.local.process import LOOPBACK, Child, free_port, interrupt_on_signals, listening, require_port
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 
@@ -19,9 +19,7 @@ JVM_OPTIONS = (
     "-XX:+ExitOnOutOfMemoryError",
     "-Djava.net.preferIPv4Stack=true",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=warn",
-    "-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info",  # for READY
 )
-READY = "Kafka Server started"
 PROPERTIES = {
     "process.roles": "broker,controller",
     "node.id": 1,
@@ -91,7 +89,7 @@ class Broker:
                     self.child.wait()
                     self.child.stop()
                 self.child = child = Child("Kafka", [*java, "kafka.Kafka", config], log, [lock.fileno()])
-                child.wait_until(lambda: READY in log.read_text(errors="replace"))
+                child.wait_until(lambda: listening(self.port))  # Kafka opens it last
                 child.news()  # what it said while starting explains no later failure
             except BaseException:
                 self.kill()

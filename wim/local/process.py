@@ -92,6 +92,11 @@ def free_port() -> int:
         return int(server.getsockname()[1])
 
 
+def listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((LOOPBACK, port)) == 0
+
+
 def require_port(port: int, flag: str) -> None:
     try:
         socket.create_server((LOOPBACK, port)).close()

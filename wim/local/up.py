@@ -1,7 +1,6 @@
 """`wim up`: broker, worker, web server and their traffic, started in that order and stopped in reverse."""
 
 import http.client
-import socket
 import sys
 import tempfile
 from collections.abc import Sequence
@@ -14,7 +13,8 @@ from kafka import KafkaConsumer, TopicPartition
 from msgspec.structs import replace
 
 from wim.local.broker import Broker
-from wim.local.process import LOOPBACK, Child, interrupt_on_signals, require_port
+from wim.local.java import java_home
+from wim.local.process import LOOPBACK, Child, interrupt_on_signals, listening, require_port
 from wim.model.errors import WimError
 from wim.model.screening import Screening
 from wim.model.settings import Settings, load_settings
@@ -23,7 +23,7 @@ from wim.stream.client import explained, kafka_python_options
 from wim.stream.topics import ensure_topics
 
 DEMO_SETTINGS = Path(__file__).with_name("demo.toml")
-DEMO_RATE = 6  # vehicles a second, which gives a few alerts a minute
+DEMO_RATE = 10  # vehicles a second, which gives a few alerts a minute
 
 
 @dataclass
@@ -54,6 +54,7 @@ def run_up(plan: Plan) -> int:
 def _check(plan: Plan) -> None:
     ports = {"--port": plan.web_port, "--metrics-port": plan.metrics_port}
     if plan.kafka_port:
+        java_home()
         ports["--kafka-port"] = plan.kafka_port
         if plan.settings.kafka.protocol != "PLAINTEXT":
             raise WimError("the embedded broker has no TLS or login: name the secured one with --broker")
@@ -89,7 +90,7 @@ class _Up(ExitStack):
         rules = [f"--rules={plan.rules}"] if plan.rules else []
         worker = self.serve("worker", f"--metrics-port={plan.metrics_port}", *rules)
         web = self.serve("web", f"--port={plan.web_port}", f"--data-dir={self.folder / 'web'}", *rules)
-        web.wait_until(lambda: _listening(plan.web_port))
+        web.wait_until(lambda: listening(plan.web_port))
         worker.wait_until(lambda: _healthy(plan.metrics_port), also=self.services)
         for service in self.services:
             service.news()
@@ -171,11 +172,6 @@ def _line(truck: Screening) -> str:
 
 def _say(text: str) -> None:
     print(text, file=sys.stderr)
-
-
-def _listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex((LOOPBACK, port)) == 0
 
 
 def _healthy(port: int) -> bool:
