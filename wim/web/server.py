@@ -102,7 +102,9 @@ async def _purge(site: Site) -> NoReturn:
 def _start_logging() -> None:
     def well_formed(record: logging.LogRecord) -> bool:
         """aiohttp quotes a malformed request, token and all."""
-        return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+        return not (
+            record.exc_info and isinstance(record.exc_info[1], HttpProcessingError | web.RequestPayloadError)
+        )
 
     logging.basicConfig(format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.getLogger("wim").setLevel(logging.INFO)

@@ -79,7 +79,7 @@ async def bytes_of(request: web.Request, most: int) -> bytes:
         raise too_large
     try:
         async with asyncio.timeout(60):
-            return await request.clone(client_max_size=most + 1).read()
+            return await request.clone(client_max_size=most).read()
     except web.HTTPRequestEntityTooLarge:
         raise too_large from None
     except TimeoutError:

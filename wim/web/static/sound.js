@@ -4,17 +4,19 @@ import { choices, choose } from "./choices.js";
 import { $ } from "./dom.js";
 
 const button = $("#sound");
+const RING_SECONDS = 1.2;
 let audio;
-let quietUntil = 0;
+let busyUntil = 0;
 
 export const listening = () => !choices.muted && audio?.state === "running";
 
-/** Two rising notes, twice. Alerts that come together share one. */
+/** Two rising notes, twice. Of alerts that come together, one waits its turn and the rest share that. */
 export function ring() {
-  if (!listening() || audio.currentTime < quietUntil) return;
-  quietUntil = audio.currentTime + 1.5;
+  if (!listening() || busyUntil - audio.currentTime > RING_SECONDS) return;
+  const first = Math.max(audio.currentTime, busyUntil);
+  busyUntil = first + RING_SECONDS;
   [880, 1320, 880, 1320].forEach((frequency, note) => {
-    const start = audio.currentTime + note * 0.18;
+    const start = first + note * 0.18;
     const [tone, volume] = [new OscillatorNode(audio, { frequency, type: "triangle" }), new GainNode(audio)];
     volume.gain.setValueAtTime(0.9, start).exponentialRampToValueAtTime(0.05, start + 0.17);
     tone.connect(volume).connect(audio.destination);

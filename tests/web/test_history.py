@@ -1,0 +1,203 @@
+"""The cache and the words, without a server."""
+
+import os
+import sqlite3
+import time
+from datetime import UTC, datetime
+from types import SimpleNamespace
+
+import msgspec
+import pytest
+from hypothesis import given
+from hypothesis import settings as examples
+from hypothesis import strategies as st
+
+from tests.support import record, screen
+from tests.web.support import HEAVY_SEMI, LEGAL_SEMI, PNG, ago
+from wim.model.impact import BridgeImpact, Impact
+from wim.model.settings import Settings
+from wim.model.stop import Stop
+from wim.web import search
+from wim.web.history import History
+from wim.web.messages import Search
+from wim.web.photos import Photos
+from wim.web.traffic import Traffic
+from wim.web.words import confidence_words, impact_words
+from wim.web.workers import Workers
+
+DAY = 86_400
+HEAVY, LEGAL = screen(record(*HEAVY_SEMI)), screen(record(*LEGAL_SEMI))
+
+
+def message(value, age=0, offset=0):
+    data = value if isinstance(value, bytes | None) else msgspec.json.encode(value)
+    return SimpleNamespace(
+        value=data, key=b"A", partition=0, offset=offset, timestamp=(time.time() - age) * 1000
+    )
+
+
+def passing(number, age=0, like=HEAVY, **fields):
+    seen = msgspec.structs.replace(like.record, time=datetime.fromisoformat(ago(age)), **fields)
+    return msgspec.structs.replace(like, id=str(number), record=seen)
+
+
+def stop(status):
+    now = datetime.now(UTC)
+    fields = {"officer": "A", "time": now, "station": "A", "passed": now, "alert": True, "wim_weights_lb": []}
+    return Stop(screening_id="1", status=status, **fields)
+
+
+class Cache(History):
+    def __init__(self, folder):
+        super().__init__(folder / "history.sqlite", Settings())
+        self.resume("these topics")
+        self.finder = search.Finder(self, Photos(folder / "photos", 30), Settings())
+
+    def put(self, *messages, topic="violations"):
+        self.store({(f"wim.{topic}", 0): messages})
+
+    def ids(self):
+        return [truck.id for truck in self.finder.search(Search(), 100)]
+
+
+@pytest.fixture
+def cache(tmp_path):
+    made = Cache(tmp_path)
+    yield made
+    made.close()
+
+
+def test_a_repeat_is_no_news_but_a_new_screening_of_the_same_truck_is(cache):
+    cache.put(message(first := passing(1)))
+    place = cache.finder.changes("", [], 0).place
+    cache.put(message(first))
+    assert cache.finder.changes(place, [], 0).live == []
+    cache.put(message(msgspec.structs.replace(first, summary="Under another pack")))
+    assert [truck.summary for truck in cache.finder.changes(place, [], 0).live] == ["Under another pack"]
+    assert cache.ids() == ["1"]
+
+
+@examples(max_examples=30)
+@given(
+    st.lists(
+        st.lists(st.tuples(st.integers(0, 15), st.sampled_from("AB")), min_size=1, max_size=8), max_size=6
+    )
+)
+def test_a_viewer_gets_each_of_its_violations_once_however_they_are_batched(tmp_path_factory, batches):
+    cache, trucks, got = Cache(tmp_path_factory.mktemp("cache")), {}, []
+    place = cache.finder.changes("", ["A"], 0).place
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "STEP", 2)
+        for batch in batches:
+            cache.put(*(message(trucks.setdefault(n, passing(n, station=at))) for n, at in batch))
+            place, live, _, _ = cache.finder.changes(place, ["A"], 0)
+            got += live
+        more = True
+        while more:
+            place, live, _, more = cache.finder.changes(place, ["A"], 0)
+            got += live
+    assert [one.id for one in got] == [one.id for one in trucks.values() if one.record.station == "A"]
+    cache.close()
+
+
+def test_an_archive_is_thinned_for_viewers_and_never_hides_a_live_truck(cache):
+    place = cache.finder.changes("", [], 0).place
+    cache.put(message(passing("live")), *(message(passing(number, DAY)) for number in range(50)))
+    changes = cache.finder.changes(place, [], 2)
+    assert ([one.id for one in changes.live], [one.id for one in changes.backlog]) == (["live"], ["48", "49"])
+    assert len(cache.ids()) == 51
+
+    traffic = Traffic()
+    traffic.add([message(passing("live", like=LEGAL)), *[message(passing("old", DAY, LEGAL))] * 6000], 0)
+    assert [one.id for one in traffic.since(0, [], 50, backlog=False)] == ["live"]
+    assert len(traffic.since(0, [], 6000, backlog=True)) == 100
+
+
+def test_a_fast_clock_does_not_keep_a_truck_on_top(cache):
+    cache.put(message(passing("ahead", -3600), age=60), message(passing("now")))
+    assert cache.ids() == ["now", "ahead"]
+
+
+def test_a_stop_may_be_read_before_its_truck_and_an_older_one_does_not_undo_it(cache):
+    cache.store_stop(stop("done"), 0, 8)
+    cache.put(message(stop("claimed"), offset=7), topic="stops")
+    cache.put(message(passing(1)))
+    assert cache.finder.truck("1").stop.status == "done"
+
+
+@pytest.mark.parametrize("topic", ["violations", "stops", "monthly", "health"])
+def test_an_unreadable_message_is_passed_over(cache, topic):
+    cache.put(*(message(value, offset=4) for value in (b"{", b"\xff", None, b"{}")), topic=topic)
+    assert cache.resume("these topics") == {(f"wim.{topic}", 0): 5}
+
+
+def test_a_plate_is_gone_from_the_disk_after_ninety_days(cache, tmp_path, monkeypatch):
+    cache.put(message(passing(1, plate="OLD111"), 91 * DAY), message(passing(2, plate="DUE222"), 89 * DAY))
+    cache.put(message(passing(3, 400 * DAY, plate="NEW333")))  # from an archive that was loaded today
+    assert cache.ids() == ["2", "3"]
+    later = time.time() + 2 * DAY
+    monkeypatch.setattr(time, "time", lambda: later)
+    cache.purge()
+    on_disk = b"".join(file.read_bytes() for file in tmp_path.glob("history*"))
+    assert (cache.ids(), b"DUE222" in on_disk, b"NEW333" in on_disk) == (["3"], False, True)
+
+
+def test_photographs_are_deleted_after_their_days(tmp_path):
+    photos = Photos(tmp_path, 30)
+    for key, days in ("old", 31), ("new", 29):
+        photos.save(key, PNG)
+        os.utime(tmp_path / key, (0, time.time() - days * DAY))
+    photos.purge()
+    assert (photos.load("old"), photos.load("new")) == (None, PNG)
+
+
+def test_other_topics_empty_the_cache_and_void_viewers_places(cache):
+    cache.put(message(passing(1)))
+    place = cache.finder.changes("", [], 0).place
+    assert (cache.resume("other topics"), cache.ids()) == ({}, [])
+    cache.put(message(passing(2, DAY)))
+    for void in place, "nonsense", f"{place}{'9' * 30}":
+        assert [one.id for one in cache.finder.changes(void, [], 0).live] == ["2"]
+
+
+@pytest.mark.parametrize("fault", ["damaged", "newer"])
+def test_a_file_that_cannot_be_used_is_replaced(tmp_path, fault):
+    if fault == "damaged":
+        (tmp_path / "history.sqlite").write_bytes(b"not a database" * 100)
+    else:
+        sqlite3.connect(tmp_path / "history.sqlite").execute("PRAGMA user_version = 99").connection.close()
+    cache = Cache(tmp_path)
+    cache.put(message(passing(1)))
+    assert cache.ids() == ["1"]
+    cache.close()
+
+
+def test_workers_have_stalled_when_records_wait_twenty_seconds_untouched():
+    workers = Workers(Settings())
+    for now, done, end, stalled in [
+        (0, 5, 5, False),
+        (100, 5, 9, False),  # an idle spell before does not count
+        (119, 5, 20, False),
+        (121, 5, 20, True),
+        (122, 6, 900, False),  # behind, but moving
+        (200, 900, 900, False),
+    ]:
+        workers.observe({0: done, 1: 0}, {0: end, 1: 0}, now)
+        assert workers.stalled == stalled, now
+
+
+def test_impact_and_confidence_in_words():
+    raised = Impact(9.9, BridgeImpact("Mill Creek", 1.25), esal_lift_down=3.0, h15_bridges=("Old Ford",))
+    assert impact_words(raised) == [
+        "3.3 times the road wear of the same load with its axle down",
+        "Loads the bridge Mill Creek 25% beyond its operating rating",
+        "Should not cross Old Ford, an H15 bridge",
+    ]
+    assert impact_words(Impact(2.04, BridgeImpact("Mill Creek", 1.0))) == [
+        "2.0 times the road wear of one 18,000 lb axle"
+    ]
+    assert [confidence_words(value) for value in (0.6, 0.9, None)] == [
+        "Within sensor error",
+        "Beyond normal sensor error",
+        None,
+    ]
