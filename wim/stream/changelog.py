@@ -12,7 +12,7 @@ from contextlib import asynccontextmanager, closing, suppress
 from threading import Thread
 from typing import Any
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition, errors
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
 from faust.types import TP
 from kafka import KafkaAdminClient
 from kafka.errors import InvalidPartitionsError
@@ -20,18 +20,12 @@ from kafka.errors import InvalidPartitionsError
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.stream.client import explained, kafka_python_options
+from wim.stream.failures import close
 from wim.stream.outbox import BATCH_BYTES, Message, by_partition, send_some, together
 from wim.stream.topics import COMPACTED, Topics, create_topics, ensure_topics
 
 FORMAT = b"1"  # every key of the worker's own topics is `format/kind/name`
 PATIENCE_SECONDS = 45
-_REFUSALS = (
-    errors.ClusterAuthorizationFailedError,
-    errors.GroupAuthorizationFailedError,
-    errors.MessageSizeTooLargeError,
-    errors.TopicAuthorizationFailedError,
-    errors.TransactionalIdAuthorizationFailed,
-)
 
 
 class WorkerTopics(Topics):
@@ -97,7 +91,7 @@ async def reader(options: dict[str, Any]) -> AsyncIterator[AIOKafkaConsumer]:
         await consumer.start()
         yield consumer
     finally:
-        await consumer.stop()
+        await close(consumer)
 
 
 async def read_to_end(
@@ -156,20 +150,4 @@ class Claim:
             messages = messages[await send_some(self._producer, *destination, messages) :]
 
     async def close(self) -> None:
-        await stop(self._producer)
-
-
-def lasting(error: BaseException | None) -> BaseException | None:
-    """The refusal behind an error, if trying again cannot help."""
-    while error is not None and not isinstance(error, _REFUSALS):
-        error = error.__cause__
-    return error
-
-
-async def stop(producer: AIOKafkaProducer) -> None:
-    """Closes a producer. aiokafka would wait for ever to flush to a broker that has gone."""
-    try:
-        async with asyncio.timeout(1):
-            await producer.stop()
-    except TimeoutError:
-        await producer.client.close()
+        await close(self._producer)

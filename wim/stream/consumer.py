@@ -2,7 +2,7 @@
 
 Faust spends 100 µs on each event, acks events that no agent saw, and drops some in a rebalance. Here it
 neither acks nor commits, and each fetch starts where the worker's state ends, so a dropped event is
-fetched again. All of the package's use of Faust's and aiokafka's private names is in this file.
+fetched again. All use of Faust's private names is in this file.
 """
 
 import asyncio
@@ -14,15 +14,20 @@ from typing import Any, NamedTuple
 
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from aiokafka.errors import CommitFailedError, IllegalStateError, KafkaError
+from aiokafka.errors import IllegalStateError, KafkaError
+from faust.app.base import BootStrategy
+from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
 from mode import Service
 
+from wim.stream.failures import close, raise_if_lasting
+
 MAX_FETCH_RECORDS = 10_000
 SESSION_SECONDS = 6  # how long a silent worker keeps its partitions; the least that a stock broker allows
 
-driver_log = logging.getLogger("faust")  # else a subclass logs its routine under our name
+log = logging.getLogger(__name__)
+_FAUST_LOG = logging.getLogger("faust")  # else a subclass logs its routine under our name
 
 
 class Part(NamedTuple):
@@ -57,7 +62,7 @@ class Link:
 class _Thread(driver.AIOKafkaConsumerThread):
     """The thread in which Faust runs aiokafka, so that heartbeats go on while the agents work."""
 
-    logger = driver_log
+    logger = _FAUST_LOG
     link: Link
     _assignment: object = None
     _next: dict[TP, int]  # where aiokafka stands in each partition, under that assignment
@@ -93,14 +98,31 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 consumer.seek(TopicPartition(*source), offset)
                 self._next[source] = offset
         wanted = [TopicPartition(*source) for source in positions]
-        fetched = await consumer.getmany(*wanted, timeout_ms=100, max_records=MAX_FETCH_RECORDS)
+        try:
+            fetched = await consumer.getmany(*wanted, timeout_ms=100, max_records=MAX_FETCH_RECORDS)
+        except KafkaError as error:
+            self._next = {}  # it may have passed over messages that it did not return
+            await self._recover(error)
+            return []
         if not assignment.active:  # a rebalance has moved aiokafka to the group's offsets
             return []
         self._next |= {TP(*source): messages[-1].offset + 1 for source, messages in fetched.items()}
         return [Part(TP(*source), positions[source], messages) for source, messages in fetched.items()]
 
+    async def _recover(self, error: KafkaError) -> None:
+        raise_if_lasting(error)
+        log.warning("joining the other workers again after %r", error)
+        self._ensure_consumer()._coordinator.request_rejoin()  # which restarts a heartbeat that has failed
+        await asyncio.sleep(1)
+
+    async def on_thread_stop(self) -> None:
+        await self.method_queue.stop()
+        if self._consumer is not None:
+            await close(self._consumer)
+
     @Service.task
     async def _watch_broker(self) -> None:
+        """Measures the lag, and notices a broker that has gone and partitions that have come."""
         consumer = self._ensure_consumer()
         known: set[TP] = set()
         while not self.should_stop:
@@ -110,21 +132,21 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 async with asyncio.timeout(SESSION_SECONDS):
                     ends = await consumer.end_offsets(list(consumer.assignment()))
                     self.link.lag = {
-                        TP(*source): max(0, end - await consumer.position(source))
-                        for source, end in ends.items()
+                        TP(*tp): max(0, end - await consumer.position(tp)) for tp, end in ends.items()
                     }
                 self.link.reachable = True
-            except (IllegalStateError, CommitFailedError):  # in a rebalance
+            except IllegalStateError:  # in a rebalance
                 continue
-            except (KafkaError, TimeoutError) as error:
-                if isinstance(error, KafkaError) and not error.retriable:
-                    raise
+            except TimeoutError:
                 self.link.reachable = False
+                continue
+            except KafkaError as error:
+                await self._recover(error)
                 continue
             # Only the group's leader looks for new partitions, and one that restarted is not told that it leads.
             existing = {
                 TP(topic, number)
-                for topic in consumer.subscription()
+                for topic in consumer.subscription() or ()
                 for number in consumer.partitions_for_topic(topic) or ()
             }
             if ends and existing != known:
@@ -134,11 +156,11 @@ class _Thread(driver.AIOKafkaConsumerThread):
 
 
 class _BatchingConsumer(driver.Consumer):
-    logger = driver_log
+    logger = _FAUST_LOG
     _thread: _Thread
 
     def _new_consumer_thread(self) -> _Thread:
-        assert isinstance(self.transport, BatchingTransport)
+        assert isinstance(self.transport, _Transport)
         thread = _Thread(self, loop=self.loop, beacon=self.beacon)
         thread.link = self.transport.link
         return thread
@@ -162,9 +184,44 @@ class _BatchingConsumer(driver.Consumer):
         """Faust would warn that it has committed nothing."""
 
 
-class BatchingTransport(driver.Transport):
+class _Transport(driver.Transport):
     Consumer = _BatchingConsumer
 
     def __init__(self, app: faust.App, link: Link) -> None:
         super().__init__(app.conf.broker_consumer, app)
         self.link = link
+
+
+class _Tables(TableManager):
+    logger = _FAUST_LOG
+
+    async def on_start(self) -> None:
+        """Faust would first wait a second for tables to be declared. There are none."""
+        await self._update_channels()
+        await self.recovery.start()
+
+
+class BatchingApp(faust.App):
+    """Its agents get a `Fetch` as each event's message. Their topics must have `acks=False`."""
+
+    logger = _FAUST_LOG
+
+    class BootStrategy(BootStrategy):
+        enable_kafka_producer = False  # it costs too much a message, and cannot be fenced by partition
+
+    def __init__(self, group: str, member: str, link: Link) -> None:
+        super().__init__(
+            group,
+            consumer_group_instance_id=member,
+            stream_buffer_maxsize=4,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+            TableManager=_Tables,
+        )
+        self.transport = _Transport(self, link)
+
+    async def on_first_start(self) -> None:
+        """Faust would make a local folder, and nothing is kept in one."""

@@ -10,11 +10,11 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError
 from faust.types import TP
 
-from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.stream import changelog
 from wim.stream.client import BrokerUnreachable, aiokafka_options
 from wim.stream.consumer import Part
+from wim.stream.failures import raise_if_lasting
 from wim.stream.outbox import Message, together
 
 log = logging.getLogger(__name__)
@@ -80,8 +80,7 @@ class Partition(Generic[S]):
                     if self.position != self._committed:
                         await self._commit(claim, state)
             except (KafkaError, OSError, BrokerUnreachable) as error:
-                if (cause := changelog.lasting(error)) is not None:
-                    raise WimError(f"the broker at {self._settings.broker} refused: {cause}") from None
+                raise_if_lasting(error)
                 log.warning("%s partition %d goes back to its last commit: %r", *self.source, error)
             finally:
                 self.state = None

@@ -22,14 +22,14 @@ import faust
 import uvloop
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError
-from faust.app.base import BootStrategy
 from faust.types import TP
 
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.stream import changelog
 from wim.stream.client import BrokerUnreachable, aiokafka_options
-from wim.stream.consumer import BatchingTransport, Fetch, Link, Part, driver_log
+from wim.stream.consumer import BatchingApp, Fetch, Link, Part
+from wim.stream.failures import close
 from wim.stream.metrics import Metrics, serve
 from wim.stream.outbox import BATCH_BYTES, Outbox
 from wim.stream.partition import Partition
@@ -54,16 +54,6 @@ def run_worker(settings: Settings, name: str | None, host: str, port: int) -> No
 
     uvloop.run(main())
     log.info("stopped")
-
-
-class _App(faust.App):
-    logger = driver_log
-
-    class BootStrategy(BootStrategy):
-        enable_kafka_producer = False  # it costs too much a message, and cannot be fenced by partition
-
-    async def on_first_start(self) -> None:
-        """Faust would make a local folder, and nothing is kept in one."""
 
 
 class Worker:
@@ -104,7 +94,7 @@ class Worker:
 
     async def _start(self, cleanup: AsyncExitStack) -> None:
         producer = await self._connect()
-        cleanup.push_async_callback(changelog.stop, producer)
+        cleanup.push_async_callback(close, producer)
         app = self._app(Outbox(producer, self._topics))
         cleanup.push_async_callback(_briefly, app.stop)
         # What is loaded by now stays, and batches hold no cycles: collecting less saves a third of the CPU.
@@ -128,21 +118,11 @@ class Worker:
                     log.warning("%s; trying again", error)
             finally:
                 if not self._link.reachable:
-                    await producer.stop()
+                    await close(producer)
             await asyncio.sleep(1)
 
     def _app(self, outbox: Outbox) -> faust.App:
-        app = _App(
-            self._settings.topic_prefix,
-            consumer_group_instance_id=self._name,
-            stream_buffer_maxsize=4,
-            stream_recovery_delay=0,
-            stream_wait_empty=False,
-            topic_allow_declare=False,
-            topic_disable_leader=True,
-            web_enabled=False,
-        )
-        app.transport = BatchingTransport(app, self._link)
+        app = BatchingApp(self._settings.topic_prefix, self._name, self._link)
         app.on_partitions_revoked.connect(self._revoked)
         app.on_partitions_assigned.connect(self._assigned)
 
@@ -185,8 +165,8 @@ class Worker:
     async def _assigned(self, app: faust.App, /, *args: set[TP], **_: object) -> None:
         (assigned,) = args
         # A worker that missed a generation may have lost a partition and got it back.
-        kept = assigned if self._generation == app.consumer_generation_id - 1 else set()
-        self._generation = app.consumer_generation_id
+        previous, self._generation = self._generation, app.consumer_generation_id
+        kept = assigned if previous in (self._generation, self._generation - 1) else set()
         await _cancel([self._held.pop(source)[1] for source in self._held.keys() - kept])
         for source in () if self._end.done() else assigned - self._held.keys():
             partition: Partition[Any] = Partition(self._settings, source, self._new_state(source))
@@ -227,8 +207,16 @@ class Worker:
         return held[0].state if held else None
 
     def _spawn(self, work: Awaitable[None]) -> "asyncio.Task[None]":
+        """Work that only ends by being cancelled."""
+
+        def ended(task: "asyncio.Task[None]") -> None:
+            if not task.cancelled():
+                self._stop(task.exception())
+            elif not task.cancelling():
+                self._stop(RuntimeError(f"nobody cancelled {task}"))
+
         task = asyncio.ensure_future(work)
-        task.add_done_callback(lambda _: None if task.cancelled() else self._stop(task.exception()))
+        task.add_done_callback(ended)
         return task
 
     def _stop(self, error: BaseException | None = None) -> None:
