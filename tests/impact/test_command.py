@@ -157,8 +157,9 @@ def test_bridges_under_legal_loads(impact, tmp_path):
         BRIDGES.replace("\n", "\r\n").encode("cp1252"),
         "County bridges\n\nBridge;Notes;Spans (ft);Operating Tons;ADTT\n"
         'Pont Bérard;;20;18,0;1.200\n;;;;\nSound;old;20;22,5;\nLong;;"60, 80, 60";50;n/a'.encode(),
+        (BRIDGES.replace(",20,", ",2.0E+01,") + "Total,40,90.5,1200").encode(),
     ],
-    ids=["utf-16", "windows", "european"],
+    ids=["utf-16", "windows", "european", "exponents and a total"],
 )
 def test_the_list_of_bridges_as_people_save_it(impact, tmp_path, saved):
     (tmp_path / "plain.csv").write_text(BRIDGES, "utf-8")

@@ -12,7 +12,7 @@ Bools = NDArray[np.bool_]
 
 GROUP_GAP_FT = 8.005  # at most 8 ft, in whole hundredths
 LIFT_KIPS, LIFT_AHEAD_FT = 13.5, 4.3  # a raised lift axle, were it down
-_WORKING_SET = 400_000  # numbers in a temporary array: bounds memory, and stays in the cache
+_WORKING_SET = 100_000  # numbers in a temporary array: bounds memory, and stays in the cache
 
 
 class Trucks(NamedTuple):

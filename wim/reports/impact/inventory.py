@@ -16,6 +16,7 @@ from wim.model.settings.bridge import Bridge
 MAX_BRIDGES = 50_000
 _HEADINGS = {key(name): name for name in ("name", "spans_ft", "operating_tons", "adtt")}
 _HEADINGS |= {key("bridge"): "name", key("span_ft"): "spans_ft"}
+_FOOTERS = {"total", "totals", "grandtotal", "sum", "average", "mean"}
 
 
 class Listed(NamedTuple):
@@ -26,6 +27,7 @@ class Listed(NamedTuple):
 def read_bridges(path: Path, settings: Settings) -> list[Listed]:
     """Raises WimError at the first mistake, since a bridge left out would change every share."""
     rows = read_table(path, _HEADINGS, "operating_tons", settings.defaults.reading.code_page)
+    rows = [(line, row) for line, row in rows if key(row.get("name", "")) not in _FOOTERS]
     if not 0 < len(rows) <= MAX_BRIDGES:
         raise WimError(f"{path}: {len(rows):,} bridges; list 1 to {MAX_BRIDGES:,}")
     decimal = decimal_mark(row.get("operating_tons", "") for _, row in rows)
@@ -42,7 +44,7 @@ def _listed(row: dict[str, str], decimal: str | None) -> Listed:
         raise ValueError(f"spans_ft {shown(spans)} may be a list or a decimal; write 60+80 or 60.8")
     fields = {
         "name": " ".join(row.get("name", "").split()),
-        "spans_ft": [number(L, "spans_ft", "ft", decimal) for L in re.split(r"[+;/]|,\s", spans)],
+        "spans_ft": [number(L, "spans_ft", "ft", decimal) for L in re.split(r"(?<![eE])\+|;|,\s", spans)],
         "operating_tons": number(row.get("operating_tons", ""), "operating_tons", "tons", decimal),
     }
     adtt = number(row["adtt"], "adtt", decimal=decimal) if "adtt" in row else None  # 1,200 is thousands
