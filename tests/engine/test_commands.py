@@ -1,5 +1,6 @@
 import csv
 import json
+import os
 
 import msgspec
 import pytest
@@ -87,3 +88,13 @@ def test_compare_counts_trucks_excess_and_changes():
         ("2", "conditional"),
         ("4", "violation"),
     ]
+
+
+def test_a_name_that_the_terminal_cannot_spell_is_escaped():
+    result = wim(
+        "check",
+        "-",
+        input=LINES.replace('"A"', r'"Caf\u00e9"'),
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+    )
+    assert (result.returncode, result.stdout.count(r"Caf\xe9")) == (0, 2)

@@ -1,6 +1,7 @@
 """The `wim` command. Each module named below has a `command`, and imports what is slow only once it runs."""
 
 import importlib
+import io
 import os
 import sys
 
@@ -38,3 +39,5 @@ class _Commands(click.Group):
 @click.version_option(package_name="wim-screening")
 def main() -> None:
     """Screen weigh-in-motion records for overweight trucks."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the terminal cannot spell
