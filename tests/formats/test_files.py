@@ -1,13 +1,15 @@
 import gzip
 import io
 import json
+import re
 import zipfile
 
 import pytest
 
 from tests.formats.vehicles import FORMATS, TRUCKS, json_line
-from tests.support import wim
+from tests.support import ROOT, wim
 from wim.formats import read_files
+from wim.formats.plates import load_plates
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 
@@ -119,3 +121,16 @@ def test_a_zip_on_standard_input_with_a_bad_row(tmp_path):
     ]
     assert result.returncode == 1
     assert result.stderr.startswith("-/site.csv:5: ")
+
+
+def test_the_manuals_examples_are_read(tmp_path):
+    examples = re.findall(
+        r"```(?:csv|xml)\n(.*?)```", (ROOT / "docs/formats.md").read_text("utf-8"), re.DOTALL
+    )
+    for name, text in zip(("a.csv", "b.xml", "plates"), examples, strict=True):
+        (tmp_path / name).write_text(text)
+    records, rejected = read(tmp_path / "a.csv", tmp_path / "b.xml")
+    assert ([record.id for record in records], rejected) == (["1042", "1043", "77"], [])
+    records[0].plate = "7xy890"
+    load_plates(Settings(plates=str(tmp_path / "plates"))).fill(records)
+    assert records[0].permit.gross_lb == 120_000

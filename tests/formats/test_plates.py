@@ -79,3 +79,9 @@ def test_as_a_spreadsheet_saves_it(filled):
 def test_a_mistake_is_reported_with_its_line(filled, text, message):
     with pytest.raises(WimError, match=f"plates.csv:{message}"):
         filled(text)
+
+
+def test_plates_in_other_alphabets(filled):
+    assert filled(HEADER + "O\N{COMBINING DIAERESIS} 1,general", plate="ö1").registration == "general"
+    with pytest.raises(WimError, match=r"plates\.csv:2: .*code_page"):
+        filled(HEADER + "ЖДЯЮ 1,general", "cp1251")

@@ -22,7 +22,7 @@ def _station(_context: click.Context, _option: click.Parameter, name: str | None
 
 def _file_options(*, required: bool) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
-        click.option("--keep-resends", is_flag=True, help="Count a record again when it repeats.")(command)
+        click.option("--keep-resends", is_flag=True, help="Do not drop records that repeat.")(command)
         click.option(
             "--station",
             metavar="ID",
@@ -73,7 +73,8 @@ class Input:
         started, shown = monotonic(), ""
         try:
             for chunk in self._chunks:
-                shown = _show("", shown)  # the command may print while it has the chunk
+                if chunk.rejected:  # a command's own lines are long enough to cover it
+                    shown = _show("", shown)
                 self.records += len(chunk.records)
                 self.rejected += len(chunk.rejected)
                 complain(chunk.rejected)

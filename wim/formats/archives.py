@@ -4,7 +4,7 @@ import os
 import select
 import stat
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
 from pathlib import Path
 from typing import IO
@@ -24,24 +24,22 @@ def is_data(name: str) -> bool:
     """Not hidden, a system's own, or still being delivered under a temporary name."""
     name = name.lower()
     return not (
-        name.startswith((".", "~$")) or name.endswith(_UNFINISHED) or name in ("__macosx", "thumbs.db")
+        name.startswith((".", "~$"))
+        or name.endswith(_UNFINISHED)
+        or name in ("__macosx", "thumbs.db", "lost+found")
     )
 
 
-def files_in(path: Path) -> list[Path]:
+def files_in(path: Path, on_error: Callable[[OSError], None]) -> list[Path]:
     """The file, or those in the folder and below it, in order of name."""
     if not path.is_dir():
         return [path]
 
-    def fail(error: OSError) -> None:
-        if not isinstance(error, FileNotFoundError):
-            raise error
-
     found = []
-    for folder, folders, names in os.walk(path, onerror=fail):
+    for folder, folders, names in os.walk(path, onerror=on_error):
         folders[:] = filter(is_data, folders)
         found += [Path(folder, name) for name in names if is_data(name)]
-    return sorted(filter(Path.is_file, found))
+    return sorted(filter(os.path.isfile, found))
 
 
 def blocks_of(file: IO[bytes]) -> Iterator[bytes]:

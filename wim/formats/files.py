@@ -33,10 +33,14 @@ def find_files(paths: Iterable[str | Path]) -> list[Path]:
     for path in map(Path, paths):
         if str(path) != "-" and not path.exists():
             raise WimError(f"{path}: no such file or folder")
-        if not (found := files_in(path)):
+        if not (found := files_in(path, _fail)):
             raise WimError(f"{path}: the folder has no files")
         files += found
     return files
+
+
+def _fail(error: OSError) -> None:
+    raise WimError(f"{error.filename}: {error.strerror}")
 
 
 def _read_all(files: list[Path], given: Source) -> Iterator[Chunk]:

@@ -3,6 +3,7 @@
 import re
 from datetime import date
 from typing import NamedTuple
+from unicodedata import normalize
 
 from wim.formats.headings import key
 from wim.formats.table import at_line, read_table
@@ -33,7 +34,7 @@ class _Entry(NamedTuple):
 
 def plate_key(plate: str) -> str:
     """A plate without case, spaces, dashes or dots."""
-    return re.sub(r"[\W_]+", "", plate).upper()
+    return re.sub(r"[\W_]+", "", normalize("NFKC", plate)).upper()
 
 
 class Plates:

@@ -18,8 +18,9 @@ from wim.model.text import decode_narrow
 
 T = TypeVar("T")
 Fields = dict[str, Any]
+NO_CODE_PAGE = "the text is neither UTF-8 nor Western; set reading.code_page, such as cp1251"
 TOO_LONG = f"longer than the {MAX_RECORD_BYTES:,} bytes that a record may take"
-_GARBLED = re.compile(r"[\x80-\u02ff\u2013-\u2122\ufffd]{4}")  # another alphabet, read as Windows-1252
+GARBLED = re.compile(r"[\x80-\u02ff\u2013-\u2122\ufffd]{4}")  # another alphabet, read as Windows-1252
 _SHORTEST = 30  # bytes in a record; a piece with no shorter line needs no sifting
 _BLANKS = b" \t\f\0\x1a\xef\xbb\xbf"
 _ROW = re.compile(r"[Ww] ?[\d|]|\W*\d+\W*[,;\t|]|[ \d]{8}\d")
@@ -105,15 +106,15 @@ class Reader:
         fields: Fields = {}
         try:
             parse(item, fields)
-            if self._guessed and any(_GARBLED.search(text) for text in fields.values() if type(text) is str):
+            if self._guessed and any(GARBLED.search(text) for text in fields.values() if type(text) is str):
                 fields.clear()
-                raise Unsettled(
-                    "the text is neither UTF-8 nor Western; set reading.code_page, such as cp1251"
-                )
+                raise Unsettled(NO_CODE_PAGE)
         except (ValueError, OverflowError) as error:
             if isinstance(error, Unsettled):
                 self._unsettled += 1
-                self._first_unsettled = self._first_unsettled or Refused(self.place(line), str(error))
+                self._first_unsettled = self._first_unsettled or Refused(
+                    self.place(line), f"{error}; reading stops"
+                )
             rejected = Rejected("invalid", str(error))
             if is_station(fields.get("station")) and isinstance(fields.get("time"), datetime):
                 rejected.station, rejected.time = fields["station"], fields["time"]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from wim.formats.cells import DELIMITERS, split
 from wim.formats.headings import key
+from wim.formats.reader import GARBLED, NO_CODE_PAGE
 from wim.formats.values import MISSING, shown
 from wim.model.errors import WimError
 from wim.model.text import decode_text, printable
@@ -39,7 +40,9 @@ def read_table(
         raise WimError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise WimError(f"{path}: larger than {MAX_BYTES:,} bytes")
-    lines = decode_text(data, code_page).split("\n")
+    text = decode_text(data, code_page)
+    guessed = not code_page and text != decode_text(data, "utf-8")
+    lines = text.split("\n")
     with at_line(path, 1):
         above, delimiter = _find_header(lines, headings, needs)
     table = csv.reader(
@@ -61,6 +64,8 @@ def read_table(
             for name, cell in pairs
             if name and cell and (name == needs or cell.lower() not in MISSING)
         }:
+            if guessed and any(map(GARBLED.search, row.values())):
+                raise WimError(f"{path}:{line}: {NO_CODE_PAGE}")
             rows.append((line, row))
     return rows
 

@@ -44,7 +44,7 @@ class Follower:
         self._is_folder = root.is_dir()
         self._finished = store.finished()
         self._open: dict[Path, _Open] = {}
-        self._failure: str | None = None
+        self._unreadable: set[str] = set()
         self._pruned = 0.0
 
     def poll(self, now: float) -> Iterator[Chunk]:
@@ -69,16 +69,14 @@ class Follower:
             yield held
 
     def _stamps(self, problems: Chunk) -> dict[Path, Stamp]:
-        root, stamps = self._root, {}
-        try:
-            # Rotation can move a file's last records to a name beside it.
-            paths = files_in(root) if self._is_folder else [*root.parent.glob(escape(root.stem) + "*")]
-            self._failure = None
-        except OSError as error:
-            if str(error) != self._failure:
+        def report(error: OSError) -> None:
+            if error.filename not in self._unreadable and not isinstance(error, FileNotFoundError):
+                self._unreadable.add(error.filename)
                 problems.rejected.append(Rejected("invalid", error.strerror or "", str(error.filename)))
-            self._failure = str(error)
-            return self._finished
+
+        root, stamps = self._root, {}
+        # Rotation can move a file's last records to a name beside it.
+        paths = files_in(root, report) if self._is_folder else root.parent.glob(escape(root.stem) + "*")
         for path in paths:
             with suppress(OSError):
                 if path == root or is_data(path.name):
