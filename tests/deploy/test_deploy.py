@@ -131,8 +131,10 @@ def test_the_compose_stack_without_containers_answers_every_query(tmp_path):
     (tmp_path / "scrape.yml").write_text(
         local((DEPLOY / "prometheus/prometheus.yml").read_text()).replace("15s", "250ms")
     )
-    records = [*troubled_traffic(), violation(id="1").record]
-    (tmp_path / "traffic.jsonl").write_bytes(msgspec.json.Encoder().encode_lines(records))
+    fresh = [violation(station=f"S{number}").record for number in range(30)]  # on every partition
+    backlog = troubled_traffic()
+    for name, records in ("backlog", backlog), ("fresh", fresh):
+        (tmp_path / name).write_bytes(msgspec.json.Encoder().encode_lines(records))
     assert wim("web", "login", "crew", input="a long enough password\n", cwd=tmp_path).returncode == 0
 
     with broker, Webhook() as hook, ExitStack() as stack:
@@ -140,10 +142,13 @@ def test_the_compose_stack_without_containers_answers_every_query(tmp_path):
         (tmp_path / "url").write_text(hook.url)
         listen = f"--web.listen-address=127.0.0.1:{port['prometheus']}"
         prometheus = stack.enter_context(
-            subprocess.Popen(["prometheus", "--config.file=scrape.yml", listen], cwd=tmp_path)
+            subprocess.Popen(
+                ["prometheus", "--config.file=scrape.yml", "--storage.tsdb.path=tsdb", listen], cwd=tmp_path
+            )
         )
         stack.callback(prometheus.kill)
         wait_for(lambda: len(query("up == 0")) == 3)
+        assert wim("feed", "backlog", cwd=tmp_path).returncode == 0
         for name in ("worker-1", "worker-2", "web"):
             own = [f"--metrics-port={port[name]}"] if name in port else []
             stack.enter_context(Running(tmp_path, *map(local, SERVICES[name]["command"]), *own))
@@ -158,13 +163,13 @@ def test_the_compose_stack_without_containers_answers_every_query(tmp_path):
                 producer.send("wim.records", b"not a record")
                 assert fetch(port["8443"], "/api/records", b"{}", tmp_path / "web.crt")[0] == 400
                 wait_for(lambda: query("wim_intake_requests_total"))
-        assert wim("feed", "traffic.jsonl", cwd=tmp_path).returncode == 0
+        assert wim("feed", "fresh", cwd=tmp_path).returncode == 0
 
-        expected = Counter(record.station for record in records)
+        expected = Counter(record.station for record in backlog + fresh)
         wait_for(lambda: by_station("sum by (station) (wim_verdicts_total)") == expected)
         assert by_station("sum by (station) (wim_vehicles_total)") == expected
         assert all(totals(port[name], "wim_vehicles_total") for name in ("worker-1", "worker-2"))
-        report = wim("report", "traffic.jsonl", "--output=jsonl", cwd=tmp_path).stdout.splitlines()
+        report = wim("report", "backlog", "fresh", "--output=jsonl", cwd=tmp_path).stdout.splitlines()
         latest = {month["station"]: month["vehicles"] for month in map(json.loads, report)}
         wait_for(lambda: by_station("sum by (station) (wim_month_vehicles)") == latest)
         with suppress(AssertionError):

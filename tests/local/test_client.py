@@ -7,6 +7,7 @@ from kafka import KafkaAdminClient, KafkaProducer
 from kafka.admin import ConfigResource, ConfigResourceType
 from msgspec.structs import replace
 
+from tests.kafka_fixtures import Broker, write_settings
 from tests.support import NOMINAL, record
 from wim.local.process import free_port
 from wim.model.errors import WimError
@@ -98,3 +99,16 @@ def test_a_broker_that_is_not_there(monkeypatch):
 def test_a_broker_that_is_no_address(address):
     with pytest.raises(WimError, match="HOST:PORT"):
         client.aiokafka_options(Settings(broker=address))
+
+
+@pytest.mark.long
+def test_a_crash_of_the_broker_loses_and_doubles_no_record(tmp_path):
+    with Broker(tmp_path / "broker") as broker:
+        settings = write_settings(tmp_path, broker.address)
+        with Publisher(settings) as publisher:
+            publisher.send(record(*NOMINAL, id=str(number)) for number in range(10_000))
+            broker.kill()
+            publisher.send(record(*NOMINAL, id=str(number)) for number in range(10_000, 20_000))
+            broker.start()
+        messages = read_topic(settings, Topics(settings).records)
+        assert [int(json.loads(message.value)["id"]) for message in messages] == list(range(20_000))

@@ -23,7 +23,8 @@ from wim.alerts.outbox import FRESH_SECONDS, Outbox, Page
 from wim.model.errors import WimError
 from wim.model.screening import Screening
 from wim.model.settings import Settings
-from wim.stream.client import aiokafka_options, read_topic
+from wim.stream.client import aiokafka_options, in_background, read_topic
+from wim.stream.failures import close
 from wim.stream.topics import Topics, ensure_topics
 
 log = logging.getLogger(__name__)
@@ -48,7 +49,7 @@ async def run_pager(settings: Settings) -> None:
             TRUCKS.labels(channel.crew, channel.name, outcome)
     while True:
         try:
-            await asyncio.to_thread(ensure_topics, settings)
+            await in_background(ensure_topics, settings)
             await _Pager(settings, channels).run()
         except* (KafkaError, WimError) as errors:
             log.warning("push alerts are starting again: %s", errors.exceptions[0])
@@ -81,8 +82,7 @@ class _Pager(ConsumerRebalanceListener):  # type: ignore[misc]
             self.term.result()
         finally:
             await self.on_partitions_revoked()
-            with suppress(TimeoutError):  # the broker may be gone
-                await asyncio.wait_for(asyncio.gather(self.member.stop(), self.producer.stop()), 3)
+            await asyncio.gather(close(self.member), close(self.producer))
 
     async def on_partitions_assigned(self, assigned: set[TopicPartition]) -> None:
         if self.seat in assigned:
@@ -94,7 +94,7 @@ class _Pager(ConsumerRebalanceListener):  # type: ignore[misc]
             await asyncio.wait([self.term])
 
     async def page(self) -> None:
-        pages = await asyncio.to_thread(_pages_sent, self.settings)
+        pages = await in_background(_pages_sent, self.settings)
         lines = [
             (c, Outbox(self.settings.crews[c.crew].max_per_minute), asyncio.Event()) for c in self.channels
         ]
@@ -135,7 +135,7 @@ class _Pager(ConsumerRebalanceListener):  # type: ignore[misc]
                             yield truck, passed
                 await asyncio.sleep(0)  # a backlog must not hold up the page's server
         finally:
-            await consumer.stop()
+            await close(consumer)
 
     async def deliver(self, channel: Channel, outbox: Outbox, wake: asyncio.Event) -> None:
         """Each channel has this task and a thread to itself, so that none waits for another."""

@@ -7,10 +7,10 @@ import socket
 import ssl
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import closing, contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
@@ -21,6 +21,7 @@ from wim.model.errors import WimError
 from wim.model.record import Record
 from wim.model.settings import Settings
 
+T = TypeVar("T")
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 60  # for a broker that was there and has gone, as in a restart
 MAX_UNCONFIRMED = 50_000  # kafka-python's own buffer has no bound
@@ -54,16 +55,12 @@ def check_broker(settings: Settings) -> None:
     """Connects and logs in, or says why it cannot: the clients themselves retry and then keep the cause."""
     options = aiokafka_options(settings)
     del options["bootstrap_servers"]
-    outcome: Future[None] = Future()
+    _detached(lambda: asyncio.run(_greet(settings, options))).result()  # this thread may already run a loop
 
-    def greet() -> None:
-        try:
-            outcome.set_result(asyncio.run(_greet(settings, options)))
-        except Exception as error:
-            outcome.set_exception(error)
 
-    threading.Thread(target=greet, daemon=True).start()  # the caller's thread may already run a loop
-    outcome.result()
+async def in_background(work: Callable[..., T], *arguments: object) -> T:
+    """Like `asyncio.to_thread`, but a process that is stopping does not wait for a broker's answer."""
+    return await asyncio.wrap_future(_detached(lambda: work(*arguments)))
 
 
 @contextmanager
@@ -171,6 +168,20 @@ def read_topic(settings: Settings, topic: str) -> Iterator[Any]:
                 raise BrokerUnreachable(
                     f"cannot reach the broker at {settings.broker}: {topic} stopped short"
                 )
+
+
+def _detached(work: Callable[[], T]) -> Future[T]:
+    outcome: Future[T] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
 
 
 def _addresses(settings: Settings) -> list[tuple[str, int]]:
