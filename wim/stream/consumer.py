@@ -55,7 +55,8 @@ class Link:
 
     options: dict[str, Any]  # the broker and its security
     positions: Callable[[], dict[TP, int]]  # the partitions to fetch, and the next offset of each
-    reachable: bool = True
+    urgent: str  # a topic that does not wait its turn
+    reachable: bool = False
     lag: dict[TP, int] = field(default_factory=dict)
 
 
@@ -98,8 +99,12 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 consumer.seek(TopicPartition(*source), offset)
                 self._next[source] = offset
         wanted = [TopicPartition(*source) for source in positions]
+        urgent = [source for source in wanted if source.topic == self.link.urgent]
         try:
-            fetched = await consumer.getmany(*wanted, timeout_ms=100, max_records=MAX_FETCH_RECORDS)
+            fetched = await consumer.getmany(*urgent, max_records=MAX_FETCH_RECORDS) if urgent else {}
+            fetched = fetched or await consumer.getmany(
+                *wanted, timeout_ms=100, max_records=MAX_FETCH_RECORDS
+            )
         except KafkaError as error:
             self._next = {}  # it may have passed over messages that it did not return
             await self._recover(error)

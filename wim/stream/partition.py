@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
@@ -50,6 +51,7 @@ class Partition(Generic[S]):
         self.source = source
         self.state: S | None = None  # none while it is being claimed and restored
         self.position = 0  # the state holds all that is below this offset, and nothing else
+        self.committing = False
         self._committed = 0
         self._settings = settings
         self._new_state = new_state
@@ -76,14 +78,17 @@ class Partition(Generic[S]):
                     continue
                 self.state = state = await self._restore()
                 while True:
-                    await _wait(self._due, state.commit_seconds)
+                    # By the clock, so that all partitions commit together and a month is added up once.
+                    await _wait(self._due, state.commit_seconds - time.time() % state.commit_seconds)
                     if self.position != self._committed:
+                        self.committing = True
                         await self._commit(claim, state)
+                        self.committing = False
             except (KafkaError, OSError, BrokerUnreachable) as error:
                 raise_if_lasting(error)
                 log.warning("%s partition %d goes back to its last commit: %r", *self.source, error)
             finally:
-                self.state = None
+                self.state, self.committing = None, False
                 await claim.close()
             await asyncio.sleep(1)
 

@@ -31,7 +31,7 @@ _decode_health = msgspec.json.Decoder(StationHealth).decode
 class Totals:
     """Months and health are held as JSON, which takes a fifth of the memory."""
 
-    commit_seconds = 0.5
+    commit_seconds = 0.25
 
     def __init__(self, settings: Settings) -> None:
         self._options = aiokafka_options(settings)

@@ -37,6 +37,7 @@ from wim.stream.progress import Progress
 from wim.stream.screener import Screener
 from wim.stream.totals import Totals
 
+LARGE_BATCH = 1_000
 STOP_SECONDS = 3  # for each step of a clean stop; what is not committed by then is done again
 
 log = logging.getLogger(__name__)
@@ -61,7 +62,7 @@ class Worker:
         self._settings = settings
         self._name = name
         self._topics = changelog.WorkerTopics(settings)
-        self._link = Link(aiokafka_options(settings), self._positions, reachable=False)
+        self._link = Link(aiokafka_options(settings), self._positions, urgent=self._topics.changes)
         self._metrics = Metrics(settings, lag=self._lag, totals=self._totals)
         self._screener = Screener(settings, self._metrics)
         self._held: dict[TP, tuple[Partition[Any], asyncio.Task[None]]] = {}
@@ -146,10 +147,19 @@ class Worker:
                 parts = [part for part in fetch.parts if part.source in self._held]
                 states = [self._held[part.source][0].advance(part) for part in parts]
                 await apply([(state, part) for state, part in zip(states, parts, strict=True) if state])
+                if sum(len(part.messages) for part in parts) >= LARGE_BATCH:
+                    await self._let_commits_finish()
                 fetch.parts = []
                 fetch.done.set()
         except Exception as error:  # Faust would start the agent again and go on
             self._stop(error)
+
+    async def _let_commits_finish(self) -> None:
+        """A commit takes many round trips. With a large batch between each two, the months would fall behind."""
+        for _ in range(500):
+            await asyncio.sleep(0.002)
+            if not any(partition.committing for partition, _ in self._held.values()):
+                return
 
     def _positions(self) -> dict[TP, int]:
         return {
