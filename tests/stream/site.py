@@ -91,6 +91,7 @@ class Site:
         self.settings, self.topics = settings, WorkerTopics(settings)
         self.file = Path(settings.file).with_name("fed.jsonl")  # all that the workers should have seen
         self.workers = []
+        self.commit_seconds = 0.4  # less waiting, and more commits for a fault to fall in; none for the usual
 
     def close(self):
         for worker in self.workers:
@@ -99,6 +100,10 @@ class Site:
             print(worker.log.name, worker.log.read_text(), sep="\n")  # shown if the test failed
 
     def start(self, name="one", before=""):
+        if self.commit_seconds:
+            before += (
+                f"\nfrom wim.stream.progress import Progress\nProgress.commit_seconds = {self.commit_seconds}"
+            )
         self.workers.append(Worker(self.settings, name, before))
         return self.workers[-1]
 

@@ -20,7 +20,7 @@ DROP_EVENTS = """
 import itertools
 from faust.transport.conductor import Conductor
 from wim.stream import consumer
-consumer.MAX_FETCH_RECORDS = 700
+consumer.MAX_FETCH_RECORDS = 400
 compile, turn = Conductor._build_handler, itertools.count()
 def build(*args):
     deliver = compile(*args)
@@ -78,6 +78,6 @@ def test_aiokafkas_consumer_has_the_parts_that_are_reached_into(broker):
 
 
 def test_an_event_that_faust_drops_is_fetched_again(site):
-    site.feed(traffic(2_000))
+    site.feed(traffic(600))
     site.start(before=DROP_EVENTS)
     site.check()

@@ -29,6 +29,13 @@ def quick_and_long(quick, long):
     )
 
 
+def chances(site, seed):
+    """One of the long forms commits at the usual pace."""
+    if seed == 1:
+        site.commit_seconds = None
+    return random.Random(seed)
+
+
 @pytest.fixture(scope="module")
 def own_broker(tmp_path_factory):
     broker = Broker(tmp_path_factory.mktemp("own"), {"log.cleaner.backoff.ms": 100})
@@ -45,11 +52,11 @@ def own_site(own_broker, tmp_path):
 
 @quick_and_long(2, 15)
 def test_kill_9_again_and_again(site, seed, rounds):
-    chance = random.Random(seed)
+    chance = chances(site, seed)
     with site.load(seed):
         for _ in range(rounds):
             worker = site.start().ready()
-            time.sleep(chance.uniform(0, 3))
+            time.sleep(chance.uniform(0, 2))
             worker.kill()
             worker = site.start(before=DIE_IN_A_COMMIT.format(chance.randint(1, 9)))
             assert worker.process.wait(120) == -signal.SIGKILL
@@ -64,7 +71,7 @@ def share(*workers):
 
 @quick_and_long(1, 4)
 def test_a_second_worker_joins_and_one_leaves_or_is_killed(site, seed, rounds):
-    chance = random.Random(seed)
+    chance = chances(site, seed)
     workers = {}
     with site.load(seed):
         for how in [signal.SIGTERM, signal.SIGKILL] * rounds:
@@ -78,7 +85,7 @@ def test_a_second_worker_joins_and_one_leaves_or_is_killed(site, seed, rounds):
 
 @quick_and_long(1, 6)
 def test_an_old_owner_wakes_up_and_goes_on_writing(site, seed, rounds):
-    chance = random.Random(seed)
+    chance = chances(site, seed)
     workers = [site.start("a"), site.start("b")]
     with site.load(seed):
         for _ in range(rounds):
@@ -99,7 +106,7 @@ def test_an_old_owner_wakes_up_and_goes_on_writing(site, seed, rounds):
 
 @quick_and_long(1, 4)
 def test_the_broker_is_down_at_the_start_and_restarts_under_load(own_broker, own_site, seed, rounds):
-    chance, site = random.Random(seed), own_site
+    chance, site = chances(own_site, seed), own_site
     own_broker.kill()
     worker = site.start()
     unreachable = f"cannot reach the broker at {own_broker.address}"
@@ -109,15 +116,13 @@ def test_the_broker_is_down_at_the_start_and_restarts_under_load(own_broker, own
     worker.ready()
     with site.load(seed):
         for turn in range(rounds):
-            time.sleep(chance.uniform(1, 4))
+            time.sleep(chance.uniform(1, 3))
             own_broker.stop() if turn % 2 else own_broker.kill()
             if turn == 2:
                 wait_for(lambda: worker.get("/healthz") == (503, unreachable + "\n"))
             own_broker.start()
             site.commits_more()
     site.check()
-    own_broker.kill()
-    worker.stop()
 
 
 @quick_and_long(1, 4)
@@ -125,8 +130,8 @@ def test_a_worker_with_an_empty_folder_restores_from_a_compacted_changelog(
     own_broker, own_site, seed, rounds
 ):
     site, records = own_site, traffic(6_000 * rounds, seed=seed)
-    own_broker.kill()
-    own_broker.start()
+    if not own_broker.child or own_broker.child.status is not None:
+        own_broker.start()
     compacted = site.topics.changelog, site.topics.monthly, site.topics.health
     for topic in compacted:
         site.configure(
@@ -148,5 +153,7 @@ def test_a_worker_with_an_empty_folder_restores_from_a_compacted_changelog(
         worker.kill()
         assert not list(worker.folder.iterdir())
     site.feed(records)  # three in four have come before
-    site.start()
+    worker = site.start()
     assert sum(month["vehicles"] for month in site.check().values()) == len(records)
+    own_broker.kill()
+    worker.stop()  # cleanly, even so

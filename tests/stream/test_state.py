@@ -73,11 +73,11 @@ def test_an_old_owner_cannot_write_once_another_has_claimed(site):
     async def run():
         old, new = (Claim(aiokafka_options(site.settings), group, TP(site.topics.records, 0)) for _ in "ab")
         await old.take()
-        await old.write({}, (changelog, [entry("offset", "records", b"1")]), 1)
+        await old.write({changelog: [entry("offset", "records", b"1")]}, 1)
         await new.take()
-        await new.write({}, (changelog, [entry("offset", "records", b"3")]), 3)
+        await new.write({changelog: [entry("offset", "records", b"3")]}, 3)
         with pytest.raises(KafkaError):
-            await old.write({}, (changelog, [entry("offset", "records", b"2")]), 2)
+            await old.write({changelog: [entry("offset", "records", b"2")]}, 2)
         await old.close()
         await new.close()
 

@@ -46,6 +46,7 @@ def by_station(months, field):
 def test_topics_and_metrics_agree_with_the_commands_that_read_files(broker, tmp_path):
     (tmp_path / "plates.csv").write_text("plate,registration\nDUMP1,dump_service\n")
     with closing(Site(write_settings(tmp_path, broker, f'plates = "plates.csv"\n{BRIDGE}'))) as site:
+        site.commit_seconds = None
         worker = site.start()
         site.feed([*traffic(12_000, stations=2), record(*NOMINAL, id="1", plate="DUMP1")])
         months = site.check()
@@ -88,11 +89,13 @@ def test_topics_and_metrics_agree_with_the_commands_that_read_files(broker, tmp_
 
 def test_a_clean_stop_commits_and_new_rules_need_only_a_restart(site):
     truck = record([12_000, 25_000], [15], id="1")
+    site.commit_seconds = 10**9
     worker = site.start().ready()
     site.feed([truck])
     site.wait_for(lambda: site.read(site.topics.violations))
     worker.stop()
     assert sum(site.committed().values()) == 1
+    site.commit_seconds = 0.4
 
     with Path(site.settings.file).open("a") as file:
         file.write('[defaults]\nrules = "federal"\n')
@@ -127,17 +130,30 @@ def test_nothing_is_committed_before_its_violations_are_with_the_broker(site):
     site.check()
 
 
-def test_partitions_can_be_added_while_a_restarted_worker_runs(site):
-    records = traffic(3_000)
-    site.feed(records[:1_000])
-    site.start().ready().stop()
-    worker = site.start().ready()
+def test_every_topic_can_gain_partitions_while_a_restarted_worker_runs(site):
+    records, topics = traffic(3_000), site.topics
+    site.feed(records[::3])
+    worker = site.start()
+    site.settle()
+    worker.stop()
     with site.admin() as admin:
-        admin.create_partitions({site.topics.records: 5})
-        site.wait_for(lambda: len(admin.describe_topics([site.topics.records])[0]["partitions"]) == 5)
-    site.feed(records[1_000:])
+        admin.create_partitions(
+            dict.fromkeys([topics.monthly, topics.health, topics.changes, topics.violations], 3)
+        )
+        worker = site.start().ready()
+        admin.create_partitions({topics.records: 5})
+        site.wait_for(lambda: len(admin.describe_topics([topics.records])[0]["partitions"]) == 5)
+    site.feed(records[1::3] + records[2::3])
     site.check()
     site.wait_for(lambda: worker.partitions() == set("01234"))
+    assert {message.partition for message in site.read(topics.monthly)} == {0, 1}
+    assert site.vehicles_watched() == 3_000
+
+
+def test_a_refusal_that_no_retry_can_cure_stops_it(site):
+    worker = site.start(before="from wim.stream import consumer; consumer.SESSION_SECONDS = 100_000")
+    assert worker.process.wait(120) == 2
+    assert "wim: the broker refused: [Error 26] InvalidSessionTimeoutError" in worker.log.read_text()
 
 
 def test_a_taken_port_and_a_bad_name_are_named(stream_settings):

@@ -6,7 +6,7 @@ checkpoint, and nobody else can write over it. Faust's tables promise neither.
 """
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterable
 from concurrent.futures import Future
 from contextlib import asynccontextmanager, closing, suppress
 from threading import Thread
@@ -21,7 +21,7 @@ from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.stream.client import explained, kafka_python_options
 from wim.stream.failures import close
-from wim.stream.outbox import BATCH_BYTES, Message, by_partition, send_some, together
+from wim.stream.outbox import BATCH_BYTES, Message, send_some, together
 from wim.stream.topics import COMPACTED, Topics, create_topics, ensure_topics
 
 FORMAT = b"1"  # every key of the worker's own topics is `format/kind/name`
@@ -94,13 +94,17 @@ async def reader(options: dict[str, Any]) -> AsyncIterator[AIOKafkaConsumer]:
         await close(consumer)
 
 
+async def count_partitions(consumer: AIOKafkaConsumer, topic: str) -> int:
+    consumer.assign([TopicPartition(topic, 0)])
+    await consumer.end_offsets([TopicPartition(topic, 0)])  # which waits until it has learned of the topic
+    return len(consumer.partitions_for_topic(topic))
+
+
 async def read_to_end(
-    consumer: AIOKafkaConsumer, topic: str, partition: int | None = None
+    consumer: AIOKafkaConsumer, topic: str, partitions: Iterable[int] = ()
 ) -> AsyncIterator[ConsumerRecord]:
-    """All that is committed. Waits for transactions that are open, since later commits hide behind them."""
-    consumer.assign([TopicPartition(topic, partition or 0)])
-    await consumer.end_offsets(list(consumer.assignment()))  # has it learn of the topic's partitions
-    numbers = consumer.partitions_for_topic(topic) if partition is None else [partition]
+    """All that is committed, by default in every partition. It waits for open transactions, which hide later ones."""
+    numbers = partitions or range(await count_partitions(consumer, topic))
     unread: dict[TopicPartition, int | None] = {TopicPartition(topic, number): None for number in numbers}
     consumer.assign(list(unread))
     while unread:
@@ -125,23 +129,21 @@ class Claim:
         )
 
     async def take(self) -> None:
-        async with asyncio.timeout(PATIENCE_SECONDS):
-            await self._producer.start()
+        try:
+            async with asyncio.timeout(PATIENCE_SECONDS):
+                await self._producer.start()
+        except TimeoutError:
+            advice = "transaction.state.log.replication.factor may be more than the number of brokers"
+            raise TimeoutError(f"the broker offers no transactions; {advice}") from None
 
     async def can_reach(self, destination: TP) -> bool:
         return destination.partition in await self._producer.partitions_for(destination.topic)
 
-    async def write(
-        self, keyed: dict[str, list[Message]], own: tuple[TP, list[Message]], offset: int
-    ) -> None:
-        """All or nothing: messages placed by key, messages for one partition, and the group's offset."""
+    async def write(self, messages: dict[TP, list[Message]], offset: int) -> None:
+        """The messages and the group's offset: all of it, or nothing."""
         async with asyncio.timeout(PATIENCE_SECONDS):
-            placed = [own]
-            for topic, messages in keyed.items():
-                found = await by_partition(self._producer, topic, messages)
-                placed += [(TP(topic, number), some) for number, some in found.items()]
             await self._producer.begin_transaction()
-            await together(self._send(*destination) for destination in placed)
+            await together(self._send(*each) for each in messages.items())
             await self._producer.send_offsets_to_transaction({self._source: offset}, self._group)
             await self._producer.commit_transaction()
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import msgspec
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import MessageSizeTooLargeError
+from faust.types import TP
 
 from wim.model.errors import WimError
 from wim.model.screening import Screening
@@ -31,15 +32,12 @@ class Message(NamedTuple):
         return len(self.key or b"") + len(self.value or b"")
 
 
-async def by_partition(
-    producer: AIOKafkaProducer, topic: str, messages: Iterable[Message]
-) -> dict[int, list[Message]]:
+def by_partition(topic: str, partitions: int, messages: Iterable[Message]) -> dict[TP, list[Message]]:
     """The messages, placed by key as Java's producer would. Only the start of a very long key counts."""
-    count = len(await producer.partitions_for(topic))
     placed = defaultdict(list)
     for message in messages:
-        placed[_partition_of((message.key or b"")[:512], count)].append(message)
-    return placed
+        placed[_partition_of((message.key or b"")[:512], partitions)].append(message)
+    return {TP(topic, number): some for number, some in placed.items()}
 
 
 async def send_some(
@@ -70,14 +68,10 @@ class Outbox:
 
     async def publish(self, outputs: dict[str, list[Message]]) -> None:
         """Returns once the broker has every topic's messages, or raises."""
-        await together(
-            [
-                self._publish(topic, partition, placed)
-                for topic, messages in outputs.items()
-                if messages
-                for partition, placed in (await by_partition(self._producer, topic, messages)).items()
-            ]
-        )
+        placed: dict[TP, list[Message]] = {}
+        for topic, messages in outputs.items():
+            placed |= by_partition(topic, len(await self._producer.partitions_for(topic)), messages)
+        await together(self._publish(to.topic, to.partition, some) for to, some in placed.items())
 
     async def _publish(self, topic: str, partition: int, messages: list[Message]) -> None:
         most = len(messages)

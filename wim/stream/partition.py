@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, ProducerFenced
 from faust.types import TP
 
 from wim.model.settings import Settings
@@ -26,7 +26,7 @@ class Checkpoint:
     """What has changed in a state since the last one."""
 
     stored: list[Message] = field(default_factory=list)  # for the partition's changelog
-    published: dict[str, list[Message]] = field(default_factory=dict)  # by topic, in the same transaction
+    published: dict[TP, list[Message]] = field(default_factory=dict)  # in the same transaction
     outputs: list[asyncio.Future[None]] = field(default_factory=list)  # on their way already
     on_commit: Callable[[], None] = lambda: None
 
@@ -86,7 +86,7 @@ class Partition(Generic[S]):
                         self.committing = False
             except (KafkaError, OSError, BrokerUnreachable) as error:
                 raise_if_lasting(error)
-                log.warning("%s partition %d goes back to its last commit: %r", *self.source, error)
+                log.warning("%s partition %d goes back to its last commit: %s", *self.source, _why(error))
             finally:
                 self.state, self.committing = None, False
                 await claim.close()
@@ -101,7 +101,7 @@ class Partition(Generic[S]):
         position, checkpoint = self.position, await state.checkpoint()
         await together(asyncio.shield(output) for output in checkpoint.outputs)
         stored = [*checkpoint.stored, changelog.entry("offset", self._name, b"%d" % position)]
-        await claim.write(checkpoint.published, (self._changelog, stored), position)
+        await claim.write(checkpoint.published | {self._changelog: stored}, position)
         self._committed = position
         checkpoint.on_commit()
 
@@ -114,7 +114,7 @@ class Partition(Generic[S]):
 
     async def _restore(self) -> S:
         async with changelog.reader(self._options) as reader:
-            messages = changelog.read_to_end(reader, *self._changelog)
+            messages = changelog.read_to_end(reader, self._changelog.topic, [self._changelog.partition])
             stored = {changelog.kind_and_name(message): message.value async for message in messages}
             (first,) = (await reader.beginning_offsets([TopicPartition(*self.source)])).values()
         offset = int(stored.get(("offset", self._name), first))
@@ -124,6 +124,12 @@ class Partition(Generic[S]):
         await state.restore(stored)
         self.position = self._committed = max(offset, first)
         return state
+
+
+def _why(error: Exception) -> str:
+    if isinstance(error, ProducerFenced):
+        return "another worker has claimed it; if this goes on, two workers have the same --name"
+    return str(error) or "the broker did not answer"
 
 
 async def _wait(event: asyncio.Event, seconds: float) -> None:

@@ -5,6 +5,7 @@ from collections import Counter
 
 import msgspec
 import numpy as np
+from faust.types import TP
 
 from wim import monthly
 from wim.model.health import StationHealth
@@ -77,7 +78,7 @@ class Progress:
         changes += [entry("health", f"{self._partition}/{name}", state) for name, state in health.items()]
         checkpoint = Checkpoint(
             stored=self.window.changes() + [entry("health", name, state) for name, state in health.items()],
-            published={self._topics.changes: changes},
+            published={TP(self._topics.changes, 0): changes},
             outputs=self.outputs,
             on_commit=lambda: self._metrics.count(added.values(), rejected, resends),
         )

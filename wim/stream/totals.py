@@ -17,8 +17,8 @@ from wim.model.monthly import Monthly
 from wim.model.settings import Settings
 from wim.monthly import merge
 from wim.stream import changelog
-from wim.stream.client import aiokafka_options
-from wim.stream.outbox import Message
+from wim.stream.client import aiokafka_options, partition_of
+from wim.stream.outbox import Message, by_partition
 from wim.stream.partition import Checkpoint
 
 SPARE_MONTHS = 500  # held beyond each station's latest
@@ -44,8 +44,14 @@ class Totals:
         )  # by hash of key: tells a new month from an old one without a read
         self._health: defaultdict[str, dict[int, bytes]] = defaultdict(dict)  # by station and partition
         self._changed_health: set[str] = set()
+        self._partitions: dict[str, int] = {}
 
     async def restore(self, stored: dict[tuple[str, str], bytes]) -> None:
+        # If a topic gains partitions, a key must not move: its old total would stay behind.
+        async with changelog.reader(self._options) as reader:
+            for name, topic in ("monthly", self._topics.monthly), ("health", self._topics.health):
+                now = await changelog.count_partitions(reader, topic)
+                self._partitions[name] = int(stored.get(("partitions", name), now))
         async for message in self._read(self._topics.monthly):
             self._hold(message.key.decode(), message.value)
         async for message in self._read(self._topics.changelog):
@@ -73,7 +79,9 @@ class Totals:
         if old := {
             key.encode() for key, month in before.items() if not month and self._forgotten[_mark(key)]
         }:
-            found = self._read(self._topics.monthly)
+            found = self._read(
+                self._topics.monthly, {partition_of(key, self._partitions["monthly"]) for key in old}
+            )
             before |= {message.key.decode(): message.value async for message in found if message.key in old}
         months = []
         for key, more in added.items():
@@ -82,7 +90,13 @@ class Totals:
             )
             self._hold(key, total)
             months.append(Message(key.encode(), total))
-        return Checkpoint(published={self._topics.monthly: months, self._topics.health: health})
+        return Checkpoint(
+            stored=[
+                changelog.entry("partitions", name, b"%d" % count) for name, count in self._partitions.items()
+            ],
+            published=by_partition(self._topics.monthly, self._partitions["monthly"], months)
+            | by_partition(self._topics.health, self._partitions["health"], health),
+        )
 
     def latest_months(self) -> list[Monthly]:
         """May be called from another thread."""
@@ -108,9 +122,9 @@ class Totals:
                 del self._months[oldest]
                 self._forgotten[_mark(oldest)] = 1
 
-    async def _read(self, topic: str) -> AsyncIterator[ConsumerRecord]:
+    async def _read(self, topic: str, partitions: Iterable[int] = ()) -> AsyncIterator[ConsumerRecord]:
         async with changelog.reader(self._options) as reader:
-            async for message in changelog.read_to_end(reader, topic):
+            async for message in changelog.read_to_end(reader, topic, partitions):
                 yield message
 
 

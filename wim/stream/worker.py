@@ -173,7 +173,8 @@ class Worker:
         await self._flush(self._topics.changes)
 
     async def _assigned(self, app: faust.App, /, *args: set[TP], **_: object) -> None:
-        (assigned,) = args
+        totals = TP(self._topics.changes, 0)  # the only one in use, however many that topic is given
+        assigned = {source for source in args[0] if source.topic == self._topics.records or source == totals}
         # A worker that missed a generation may have lost a partition and got it back.
         previous, self._generation = self._generation, app.consumer_generation_id
         kept = assigned if previous in (self._generation, self._generation - 1) else set()
