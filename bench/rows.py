@@ -1,0 +1,258 @@
+"""Each measure beside its baseline. A row's name on the command line is its function's."""
+
+import asyncio
+import statistics
+import subprocess
+import sys
+import time
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import msgspec
+import numpy as np
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+
+from bench.rig import BASELINES, RECORDS, STATIONS, WIM, Process, Result, Rig, repeated, seconds, traffic
+from wim import rules
+from wim.model.settings import Settings
+from wim.stream.outbox import Message
+from wim.stream.topics import Topics
+
+QUIX = "quixstreams==3.28.1"
+BRIDGES = """
+[[defaults.bridges]]
+name = "Short"
+spans_ft = [30]
+operating_tons = 36
+design = "H15"
+
+[[defaults.bridges]]
+name = "Posted"
+spans_ft = [80]
+operating_tons = 41
+posted_tons = [36, 45, 55]
+
+[[defaults.bridges]]
+name = "Continuous"
+spans_ft = [60, 80, 60]
+operating_tons = 45
+"""
+
+
+def throughput(rig: Rig) -> Iterator[Result]:
+    ours, measure = rig.usual.rate, "One worker draining a backlog"
+    command = [sys.executable, BASELINES / "textbook_faust.py", "worker"]
+    faust = rig.drain(traffic()[: RECORDS // 10], command=command).rate
+    yield Result(measure, _rate(ours, faust), f"textbook Faust: {faust:,.0f}/s", "15×", ours >= 15 * faust)
+    quix = rig.drain(traffic(), command=[_quix_python(), BASELINES / "quix.py"]).rate
+    yield Result(measure, _rate(ours, quix), f"Quix Streams: {quix:,.0f}/s", "ahead", ours > quix)
+
+
+def latency(rig: Rig) -> Iterator[Result]:
+    settings = rig.settings()
+    with rig.running(settings) as worker:
+        rig.wait_for_commit(worker, settings, rig.load(settings, traffic()[-5_000:]))
+        delays = asyncio.run(_delays(settings, traffic()[:25_000]))
+    bare, ours = (np.percentile(each, 99) * 1000 for each in delays)
+    measure = "Record to `wim.violations` at 1,000/s, p99"
+    yield Result(
+        measure, f"{ours:.0f} ms", f"bare consumer: {bare:.0f} ms", "within 100 ms", ours - bare <= 100
+    )
+
+
+def monthly(rig: Rig) -> Iterator[Result]:
+    settings = rig.settings()
+    rig.load(settings, traffic(1_000) + list(repeated(3)))
+    behind = asyncio.run(_most_behind(rig, settings, 4 * RECORDS))
+    yield Result(
+        "`wim.monthly` behind `wim.violations` in a backlog, at worst",
+        f"{behind:.1f} s",
+        "",
+        "5 s",
+        behind <= 5,
+    )
+
+
+def report(rig: Rig) -> Iterator[Result]:
+    file = rig.file(repeated(2))
+    commands = (
+        [*WIM, "report", file, "--output", "jsonl"],
+        [sys.executable, BASELINES / "plain_loop.py", file],
+    )
+    ours, loop = (2 * RECORDS / taken for taken in seconds(*commands, runs=3))
+    yield Result(
+        "`wim report` on JSON lines", _rate(ours, loop), f"plain loop: {loop:,.0f}/s", "ahead", ours > loop
+    )
+
+
+def check(rig: Rig) -> Iterator[Result]:
+    commands = [*WIM, "check", rig.file(traffic()[:1])], [sys.executable, "-c", "import numpy"]
+    ours, numpy = seconds(*commands, runs=11)
+    baseline = f"`import numpy`: {numpy:.2f} s"
+    yield Result("`wim check` on one record", _time(ours, numpy), baseline, "under 3×", ours < 3 * numpy)
+
+
+def memory(rig: Rig) -> Iterator[Result]:
+    two = "partitions = 2"  # so that the shorter run already fills every resend window
+    (config := rig.folder / "two.toml").write_text(two)
+
+    def of_report(times: int) -> float:
+        file = rig.file(repeated(times))
+        process = Process([*WIM, "report", file, "--output", "jsonl", "--config", config], rig.folder)
+        process.finish()
+        file.unlink()
+        return process.megabytes
+
+    for name, (once, tenfold) in (
+        ("the worker", (rig.drain(repeated(times), two).megabytes for times in (1, 10))),
+        ("`wim report`", map(of_report, (1, 10))),
+    ):
+        yield Result(
+            f"Peak memory of {name}, {10 * RECORDS:,} records",
+            f"{tenfold:.0f} MB ({tenfold / once:.2f}×)",
+            f"{RECORDS:,} records: {once:.0f} MB",
+            "under 400 MB and 1.15×",
+            tenfold < min(400, 1.15 * once),
+        )
+
+
+def restart(rig: Rig) -> Iterator[Result]:
+    settings, times = rig.settings(), []
+    with rig.running(settings) as worker:
+        rig.wait_for_commit(worker, settings, rig.load(settings, repeated(4)))
+    peak = worker.megabytes
+    for year in b"2010", b"2011", b"2012":
+        rig.load(
+            settings, [Message(key, value.replace(b"2025", year, 1)) for key, value, _ in traffic()[:2_000]]
+        )
+        times.append(asyncio.run(_until_screening(rig, settings)))
+    ours, (faust,) = statistics.median(times), seconds([sys.executable, "-c", "import faust.app"], runs=5)
+    baseline = f"`import faust.app`: {faust:.2f} s"
+    yield Result(
+        "A killed worker screening again", _time(ours, faust), baseline, "within 10×", ours <= 10 * faust
+    )
+    yield Result(
+        "Peak memory of the worker, 8 full resend windows", f"{peak:.0f} MB", "", "under 400 MB", peak < 400
+    )
+
+
+def stations(rig: Rig) -> Iterator[Result]:
+    yield _beside_usual(rig, "1,000 stations", rig.drain(traffic(1_000)).rate, f"{STATIONS} stations", 2 / 3)
+
+
+def packs(rig: Rig) -> Iterator[Result]:
+    default = Settings().defaults.rules
+    for name in sorted({file.stem for file in Path(rules.__file__).parent.glob("packs/*.toml")} - {default}):
+        rate = rig.drain(traffic(), f'[defaults]\nrules = "{name}"').rate
+        yield _beside_usual(rig, f"The pack `{name}`", rate, f"`{default}`", 0.8)
+
+
+def bridges(rig: Rig) -> Iterator[Result]:
+    yield _beside_usual(rig, "Three bridges a station", rig.drain(traffic(), BRIDGES).rate, "none", 2 / 3)
+
+
+ROWS = {
+    row.__name__: row
+    for row in (throughput, latency, monthly, report, check, memory, restart, stations, packs, bridges)
+}
+
+
+def _rate(ours: float, baseline: float) -> str:
+    return f"{ours:,.0f}/s ({ours / baseline:.2f}×)"
+
+
+def _time(ours: float, baseline: float) -> str:
+    return f"{ours:.2f} s ({ours / baseline:.1f}×)"
+
+
+def _beside_usual(rig: Rig, measure: str, rate: float, baseline: str, share: float) -> Result:
+    usual = rig.usual.rate
+    return Result(
+        measure, _rate(rate, usual), f"{baseline}: {usual:,.0f}/s", f"{share:.2f}×", rate >= share * usual
+    )
+
+
+def _quix_python() -> Path:
+    environment = Path(sys.prefix) / "quix"
+    python = environment / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", "--disable-pip-version-check", QUIX], check=True)
+    return python
+
+
+async def _follower(settings: Settings, topic: str) -> AIOKafkaConsumer:
+    consumer = AIOKafkaConsumer(
+        bootstrap_servers=settings.broker, fetch_max_wait_ms=50, isolation_level="read_committed"
+    )
+    await consumer.start()
+    consumer.assign([TopicPartition(topic, number) for number in range(settings.partitions)])
+    await consumer.seek_to_end()
+    return consumer
+
+
+async def _delays(settings: Settings, messages: list[Message]) -> list[list[float]]:
+    """Sends 1,000 a second. The seconds until each is read back, and until each violation is read."""
+    topics, sent = Topics(settings), {}
+
+    async def follow(consumer: AIOKafkaConsumer, delays: list[float]) -> None:
+        async for message in consumer:
+            fields = msgspec.json.decode(message.value)
+            delays.append(time.monotonic() - sent[message.key, fields.get("record", fields)["id"]])
+
+    consumers = [await _follower(settings, topic) for topic in (topics.records, topics.violations)]
+    delays: list[list[float]] = [[], []]
+    following = [asyncio.create_task(follow(*pair)) for pair in zip(consumers, delays, strict=True)]
+    async with AIOKafkaProducer(bootstrap_servers=settings.broker) as producer:
+        await producer.partitions_for(topics.records)
+        start = time.monotonic()
+        for number, (key, value, _) in enumerate(messages):
+            if number % 5 == 0:
+                await asyncio.sleep(start + number / 1000 - time.monotonic())
+            sent[key, msgspec.json.decode(value)["id"]] = time.monotonic()
+            await producer.send(topics.records, value, key)
+    await asyncio.sleep(3)
+    for consumer in consumers:
+        await consumer.stop()
+    await asyncio.gather(*following)
+    assert len(delays[0]) == len(messages)
+    return delays
+
+
+async def _most_behind(rig: Rig, settings: Settings, count: int) -> float:
+    """The longest that a violation waited to be counted in its month."""
+    topics = Topics(settings)
+    consumers = [await _follower(settings, topic) for topic in (topics.violations, topics.monthly)]
+    seen, counted, waits = defaultdict(list), Counter[str](), []
+
+    async def follow(consumer: AIOKafkaConsumer) -> None:
+        async for message in consumer:
+            key, fields = message.key.decode(), msgspec.json.decode(message.value)
+            if message.topic == topics.violations:
+                seen[f"{key}|{fields['record']['time'][:7]}"].append(time.monotonic())
+            else:
+                total = fields["by_verdict"].get("violation", 0)
+                waits.extend(time.monotonic() - moment for moment in seen[key][counted[key] : total])
+                counted[key] = total
+
+    following = [asyncio.create_task(follow(consumer)) for consumer in consumers]
+    with rig.running(settings) as worker:
+        await asyncio.to_thread(rig.wait_for_commit, worker, settings, count)
+        await asyncio.sleep(3)
+    for consumer in consumers:
+        await consumer.stop()
+    await asyncio.gather(*following)
+    return max(waits)
+
+
+async def _until_screening(rig: Rig, settings: Settings) -> float:
+    """Seconds from the start of a worker to its first violation. It is then killed."""
+    consumer = await _follower(settings, Topics(settings).violations)
+    start = time.monotonic()
+    with rig.running(settings):
+        await asyncio.wait_for(consumer.getone(), 120)
+        taken = time.monotonic() - start
+        await asyncio.sleep(1)
+    await consumer.stop()
+    return taken
