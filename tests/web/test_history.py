@@ -113,6 +113,15 @@ def test_an_archive_is_thinned_for_viewers_and_never_hides_a_live_truck(cache):
     assert len(traffic.since(0, [], 6000, backlog=True)) == 100
 
 
+def test_a_live_truck_jumps_the_queue_and_is_no_news_when_its_turn_comes(cache):
+    queue = [message(passing("old", DAY)), message(b"{"), message(passing("live"))]
+    cache.store_live(queue)
+    assert (cache.ids(), cache.resume("these topics")) == (["live"], {})
+    place = cache.finder.changes("", [], 0).place
+    cache.put(*queue)
+    assert (cache.ids(), cache.finder.changes(place, [], 0).live) == (["live", "old"], [])
+
+
 def test_a_fast_clock_does_not_keep_a_truck_on_top(cache):
     cache.put(message(passing("ahead", -3600), age=60), message(passing("now")))
     assert cache.ids() == ["now", "ahead"]

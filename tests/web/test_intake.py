@@ -4,6 +4,7 @@ import json
 import subprocess
 
 import pytest
+import requests
 
 from tests.kafka_fixtures import Broker, wait_for, write_settings
 from tests.web.support import HEAVY_SEMI, LEGAL_SEMI, LIFT_LIGHT, PNG, Server, ago, truck, unique, vehicle_xml
@@ -128,8 +129,13 @@ def test_without_a_broker_it_serves_answers_503_and_still_bounds_stations(tmp_pa
 
 
 @pytest.mark.long
-def test_it_answers_503_while_the_broker_is_away_and_mends_itself(tmp_path):
-    with Broker(tmp_path / "broker") as broker, Server(write_settings(tmp_path, broker.address)) as server:
+def test_it_answers_503_while_the_broker_is_away_and_mends_itself(tmp_path, webhook):
+    (tmp_path / "webhook.txt").write_text(webhook.url)
+    crew = '[crews.patrol]\nchannels = [{ file = "webhook.txt" }]'  # the pager must come through too
+    with (
+        Broker(tmp_path / "broker") as broker,
+        Server(write_settings(tmp_path, broker.address, crew)) as server,
+    ):
         server.send(truck(LEGAL_SEMI, "A", id="before"))
         broker.kill()
         assert server.post("/api/records", truck(LEGAL_SEMI, "A", id="during")).status_code == 503
@@ -138,3 +144,6 @@ def test_it_answers_503_while_the_broker_is_away_and_mends_itself(tmp_path):
         wait_for(lambda: server.get("/healthz").status_code == 200)
         server.send(truck(LEGAL_SEMI, "A", id="after"))
         assert [record["id"] for record in on_topic(server, "records", "A")] == ["before", "after"]
+        broker.kill()  # it must also end cleanly with a post unconfirmed
+        with pytest.raises(requests.Timeout):
+            server.http.post(f"{server.url}/api/records", json=truck(LEGAL_SEMI, "A"), timeout=0.5)

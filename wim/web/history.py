@@ -10,7 +10,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,8 @@ from wim.web.photos import photo_key
 
 log = logging.getLogger(__name__)
 VERSION = 1
-BACKLOG_SECONDS = 3600  # a truck screened this long after it passed comes from an archive
+UNREADABLE = ValueError, TypeError, RecursionError
+_screening = msgspec.json.Decoder(Screening).decode
 
 # `change` numbers a violation's latest change: a live stream's place is the last one that it has sent.
 _TABLES = """
@@ -46,6 +47,11 @@ CREATE TABLE offsets (topic TEXT, partition INTEGER, next INTEGER, PRIMARY KEY (
 CREATE TABLE cache (source TEXT, epoch TEXT, change INTEGER);
 INSERT INTO cache VALUES ('', '', 0);
 """
+
+
+def is_backlog(truck: Screening, arrived: float) -> bool:
+    """Whether it was screened so long after it passed that it must come from an archive."""
+    return arrived - truck.record.time.timestamp() > 3600
 
 
 class History:
@@ -109,11 +115,23 @@ class History:
                 for message in messages:
                     try:
                         writers[topic](message)
-                    except (ValueError, TypeError, RecursionError):  # the cause may quote a plate
+                    except UNREADABLE:  # the cause may quote a plate
                         log.warning(
                             "%s, partition %d, offset %d: not readable", topic, number, message.offset
                         )
                 db.execute("REPLACE INTO offsets VALUES (?, ?, ?)", (topic, number, messages[-1].offset + 1))
+
+    def store_live(self, messages: Iterable[Any]) -> None:
+        """Those violations that are of trucks on the road now, ahead of `store`, which may be far behind."""
+        live = []
+        for message in messages:
+            with suppress(*UNREADABLE):
+                if not is_backlog(_screening(message.value), message.timestamp / 1000):
+                    live.append(message)
+        if live:
+            with self._lock, self._db:
+                for message in live:
+                    self._violation(message)
 
     def store_stop(self, stop: Stop, partition: int, offset: int) -> None:
         """One that this server has just published, ahead of reading it back."""
@@ -152,7 +170,7 @@ class History:
         arrived = message.timestamp / 1000
         if arrived < time.time() - self._settings.web.history_days * 86_400:
             return
-        truck = msgspec.json.decode(message.value, type=Screening)
+        truck = _screening(message.value)
         record = truck.record
         passed = min(record.time.timestamp(), arrived)
         plate = plate_key(record.plate or "") or None
@@ -164,7 +182,7 @@ class History:
             " body = excluded.body WHERE body != excluded.body",
             (
                 *(truck.id, self._next_change(), record.station, passed, arrived),
-                *(arrived - passed > BACKLOG_SECONDS, plate, f" {' '.join(rules)} "),
+                *(is_backlog(truck, arrived), plate, f" {' '.join(rules)} "),
                 *(photo_key(record.station, record.id, record.time), message.value),
             ),
         )

@@ -4,7 +4,8 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable
-from contextlib import AsyncExitStack, closing, suppress
+from contextlib import AsyncExitStack, closing
+from itertools import chain
 from typing import Any, NoReturn
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
@@ -13,12 +14,17 @@ from kafka import KafkaAdminClient
 
 from wim.model.errors import WimError
 from wim.model.settings import Settings
-from wim.stream.client import BrokerUnreachable, aiokafka_options, explained, kafka_python_options
+from wim.stream.client import (
+    BrokerUnreachable,
+    aiokafka_options,
+    explained,
+    in_background,
+    kafka_python_options,
+)
 from wim.stream.topics import Topics, ensure_topics
 from wim.web.history import History
 from wim.web.messages import Refusal
 from wim.web.metrics import BROKER_UP
-from wim.web.threads import abandonable
 from wim.web.traffic import Traffic
 from wim.web.workers import Workers
 
@@ -64,12 +70,13 @@ class Link:
         while True:
             try:
                 async with AsyncExitStack() as stack:
-                    reader, tail = await self._connect(stack)
+                    reader, newest, tail = await self._connect(stack)
                     if said:
                         log.info("reached the broker at %s", self._settings.broker)
                     said = None
                     async with asyncio.TaskGroup() as tasks:
                         tasks.create_task(self._fill_history(reader))
+                        tasks.create_task(self._follow_violations(newest))
                         tasks.create_task(self._follow_traffic(tail))
                         tasks.create_task(self._watch_broker(reader))
                         tasks.create_task(self.workers.watch(tail))
@@ -83,10 +90,11 @@ class Link:
             self._tried.set()
             await asyncio.sleep(1)
 
-    async def _connect(self, stack: AsyncExitStack) -> tuple[Any, Any]:
+    async def _connect(self, stack: AsyncExitStack) -> tuple[Any, Any, Any]:
+        """Consumers of the history from where it stopped, and of the newest violations and screenings."""
         names = self.topics
         cached = names.violations, names.stops, names.monthly, names.health
-        described = await abandonable(self._describe, *cached, names.screened)
+        described = await in_background(self._describe, *cached, names.screened)
         # A topic that was deleted and made again has a new id.
         source = repr([(name, described[name].get("topic_id")) for name in cached])
         places = await asyncio.to_thread(self._history.resume, f"{source} {self._settings.web.history_days}")
@@ -113,14 +121,18 @@ class Link:
             for partition in reader.assignment() & places.keys():
                 reader.seek(TopicPartition(*partition), places[partition])
             tail = await consumer(names.screened, max_partition_fetch_bytes=2**17)
-            for partition, end in (await tail.end_offsets(list(tail.assignment()))).items():
-                tail.seek(partition, max(end - TAIL, 0))
+            newest = await consumer(names.violations)
+            for client in tail, newest:
+                partitions = list(client.assignment())
+                starts = await client.beginning_offsets(partitions)
+                for partition, end in (await client.end_offsets(partitions)).items():
+                    client.seek(partition, max(end - TAIL, starts[partition]))
             producer = AIOKafkaProducer(**self._options, enable_idempotence=True, max_batch_size=2**18)
             stack.push_async_callback(_close, producer)
             await producer.start()
         self._use(producer)
         stack.callback(self._use, None)
-        return reader, tail
+        return reader, newest, tail
 
     def _describe(self, *topics: str) -> dict[str, Any]:
         ensure_topics(self._settings)
@@ -140,6 +152,13 @@ class Link:
         while True:
             if fetched := await reader.getmany(timeout_ms=1000):
                 await asyncio.to_thread(self._history.store, fetched)
+                self._wake()
+
+    async def _follow_violations(self, newest: Any) -> NoReturn:
+        """So that no alert waits while the history is rebuilt, or takes in an archive."""
+        while True:
+            if fetched := await newest.getmany(timeout_ms=1000):
+                await asyncio.to_thread(self._history.store_live, chain(*fetched.values()))
                 self._wake()
 
     async def _follow_traffic(self, tail: Any) -> NoReturn:
@@ -167,9 +186,19 @@ class Link:
 
 
 async def _close(client: Any) -> None:
-    """Drops what is unsent: its station was told 503, and will send it again."""
-    with suppress(KafkaError, TimeoutError):
-        if sender := getattr(client, "_sender", None):  # a producer's stop() would retry for ever
-            await asyncio.wait_for(sender.close(), 2)
-    with suppress(KafkaError, TimeoutError):
-        await asyncio.wait_for(client.stop(), 2)
+    """Ends a producer or a consumer whose broker may be gone, which aiokafka's own `stop` cannot."""
+    if isinstance(client, AIOKafkaProducer):
+        # It would flush for ever. What is unsent gets a 503, and its station will send it again.
+        client._closed = True
+        await _briefly(client._sender.close())
+        await _briefly(client.client.close())
+    else:
+        await _briefly(client.stop())
+        await _briefly(client._client.close())
+
+
+async def _briefly(step: Any) -> None:
+    """In a task apart, since a consumer's `stop` may end early with a CancelledError of its own making."""
+    task = asyncio.create_task(step)
+    await asyncio.wait([task], timeout=2)
+    task.cancel()

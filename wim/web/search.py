@@ -21,7 +21,7 @@ from wim.web.words import present
 SNAPSHOT = 100  # violations that a new live stream starts with
 STEP = 500
 EARLIER_SHOWN = 3
-_NEWEST = "ORDER BY passed DESC, id DESC LIMIT ?"
+_NEWEST = "ORDER BY passed DESC, rowid DESC LIMIT ?"
 _screening = msgspec.json.Decoder(Screening).decode
 
 
@@ -50,7 +50,7 @@ class Finder:
             "passed < ?": self._instant(search, "until"),
             "instr(rules, ' ' || ? || ' ')": search.rule,
             "instr(plate, ?)": plate_key(search.plate or "") or search.plate,
-            "(passed, id) < (SELECT passed, id FROM violations WHERE id = ?)": search.before,
+            "(passed, rowid) < (SELECT passed, rowid FROM violations WHERE id = ?)": search.before,
         }
         used = {test: value for test, value in filters.items() if value is not None}
         with self._history.reading() as db:

@@ -70,8 +70,12 @@ async def _run(site: Site, host: str, port: int, tls: SSLContext | None) -> None
     async with asyncio.TaskGroup() as group:
         jobs = site.link.run(), run_pager(site.settings), _refresh(site), _purge(site)
         tasks = [group.create_task(job) for job in jobs]
+        for task in tasks:  # none should end, and a server without one of them must not look well
+            task.add_done_callback(lambda _: stop.set())
         try:
             await stop.wait()
+            if any(task.cancelled() for task in tasks):
+                raise WimError("a connection to Kafka ended unexpectedly; start again")
         finally:  # posts under way finish first
             site.closing = True
             site.wake()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from wim.model.screening import Screening
-from wim.web.history import BACKLOG_SECONDS
+from wim.web.history import UNREADABLE, is_backlog
 from wim.web.messages import Truck
 from wim.web.words import present
 
@@ -34,12 +34,12 @@ class Traffic:
     def add(self, messages: Iterable[Any], oldest: float) -> None:
         """Messages of `wim.screened`, but not those from before `oldest`."""
         for message in messages:
-            with suppress(ValueError, TypeError, RecursionError):
+            with suppress(*UNREADABLE):
                 screening, arrived = _decode(message.value), message.timestamp / 1000
                 if screening.verdict != "violation" and arrived >= oldest:
                     self.count += 1
-                    late = arrived - screening.record.time.timestamp() > BACKLOG_SECONDS
-                    (self._backlog if late else self._live).appendleft(_Seen(self.count, arrived, screening))
+                    kept = self._backlog if is_backlog(screening, arrived) else self._live
+                    kept.appendleft(_Seen(self.count, arrived, screening))
 
     def since(self, count: int, stations: Sequence[str], most: int, *, backlog: bool) -> list[Truck]:
         """The last few that came after `self.count` was `count`, oldest first."""

@@ -98,7 +98,7 @@ export function details(truck) {
 
 const way = (record) => [
   record.direction && direction(record.direction),
-  record.lane != null && `Lane ${record.lane}`,
+  record.lane != null && `Lane\u00a0${record.lane}`,
   record.speed_mph != null && `${Math.round(record.speed_mph)} mph`,
 ].filter(Boolean);
 

@@ -41,7 +41,7 @@ export function showWatching(quiet) {
     choices.rules.length && `only ${choices.rules.map((rule) => RULES[rule]?.toLowerCase()).join(", ")}`,
     Number(choices.threshold) && `${percent(choices.threshold)} sure or more`,
     Number(choices.miles) ? `${choices.miles} mi past` : "distance not set",
-    quiet < 86400 && `last truck ${span(quiet)} ago`,
   ];
-  say($("#watching"), parts.filter(Boolean).join(" · "));
+  say($("#filters"), parts.filter(Boolean).join(" · "));
+  $("#last-truck").textContent = quiet < 86400 ? `Last truck ${span(quiet)} ago` : "";
 }
