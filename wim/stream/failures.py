@@ -1,6 +1,7 @@
 """Which of aiokafka's failures are worth another try, and how to close its clients when the broker has gone."""
 
 import asyncio
+from contextlib import suppress
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, errors
 
@@ -15,6 +16,7 @@ _LASTING = (
     errors.TopicAuthorizationFailedError,
     errors.TransactionalIdAuthorizationFailed,
 )
+_closing: set[asyncio.Task[None]] = set()  # the loop does not keep a task alive
 
 
 def raise_if_lasting(error: BaseException | None) -> None:
@@ -26,8 +28,17 @@ def raise_if_lasting(error: BaseException | None) -> None:
 
 
 async def close(client: AIOKafkaConsumer | AIOKafkaProducer) -> None:
-    """Without a broker, `stop` can wait for ever, or raise the cancellation of one of its own tasks."""
-    stopping = asyncio.create_task(client.stop())
-    await asyncio.wait([stopping], timeout=1)
-    if stopping.cancel() or stopping.cancelled() or stopping.exception():
-        await (client.client if isinstance(client, AIOKafkaProducer) else client._client).close()
+    """Never raises, and does not wait long: over TLS a close can take 30 s, and without a broker, for ever."""
+    closing = asyncio.create_task(_close(client))
+    _closing.add(closing)
+    closing.add_done_callback(_closing.remove)
+    await asyncio.wait([closing], timeout=0.1)
+
+
+async def _close(client: AIOKafkaConsumer | AIOKafkaProducer) -> None:
+    try:
+        with suppress(Exception):
+            await asyncio.wait_for(client.stop(), 2)
+    finally:  # `stop` can also raise the cancellation of one of its own tasks
+        with suppress(Exception):
+            await (client.client if isinstance(client, AIOKafkaProducer) else client._client).close()
