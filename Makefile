@@ -11,6 +11,7 @@ test: .venv/.dev
 
 test-long: .venv/.dev
 	$(BIN)/pytest -m long --timeout 3600
+	WIM_FUZZ_RUNS=3000 $(BIN)/pytest tests/formats -k damaged
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

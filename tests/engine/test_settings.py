@@ -35,6 +35,7 @@ def test_a_station_overrides_the_defaults_in_a_file_saved_by_notepad(tmp_path, e
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ('[crews.x]\nchannels = ["ntfy://topic"]', r"crews.x.channels\[0\]: a secret is not written here"),
         ("partitons = 4", "partitons: unknown key; did you mean partitions?"),
         ("[stations.A]\nInterstate = true", "stations.A.Interstate: unknown key; did you mean interstate?"),
         ("[defaults]\nalert_confidence = 90", "defaults.alert_confidence: Expected `float` <= 1"),

@@ -11,7 +11,9 @@ from typing import IO
 
 from wim.formats.reader import Refused
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = (
+    2 << 20
+)  # some 13,000 records: fewer spread the engine's fixed cost less, more outgrow the cache
 MAX_EXPANSION = 500  # times the packed size; real records reach about 10
 FREE_EXPANSION_BYTES = 16_000_000
 MAX_MEMBERS = 100_000

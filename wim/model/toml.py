@@ -73,6 +73,8 @@ def _mistakes(raw: object, kind: Any, key: str) -> Iterable[tuple[str, str]]:
                 yield from _mistakes(value, fields[name], f"{key}.{name}")
             else:
                 yield f"{key}.{name}", f"unknown key; {nearest(name, fields)}"
+    elif isinstance(kind, inspect.StructType) and kind.cls.__name__ == "Secret" and raw is not None:
+        yield key, 'a secret is not written here: use { env = "NAME" } or { file = "path" }'
     elif isinstance(kind, inspect.LiteralType) and isinstance(raw, str) and raw not in kind.values:
         yield key, f"{raw!r} is not one of {', '.join(map(str, kind.values))}"
     elif isinstance(kind, inspect.DictType) and isinstance(raw, dict):

@@ -35,9 +35,7 @@ class Cells:
     ) -> Iterator[Any]:
         """Each aggregate and label with its count, or its sum of amounts, if that is not zero."""
         width = int(np.max(labels, initial=0)) + 1
-        keys, which = np.unique(self.cell[rows] * width + labels, return_inverse=True)
-        sums = np.bincount(which, amounts)
-        keys, sums = keys[sums != 0], sums[sums != 0]
+        keys, sums = _sum_by_key(self.cell[rows] * width + labels, amounts)
         months = [self.months[cell] for cell in (keys // width).tolist()]
         return zip(months, (keys % width).tolist(), sums.tolist(), strict=True)
 
@@ -58,3 +56,12 @@ class Cells:
         for month, label, amount in self.sums(rows, labels, amounts):
             table, name = getattr(month, field), names[label]
             table[name] = round(table.get(name, 0) + amount, 6)
+
+
+def _sum_by_key(keys: Array, amounts: Array | None) -> tuple[Array, Array]:
+    distinct = None
+    if keys.max(initial=0) > 8 * len(keys):  # too sparse for a counter each
+        distinct, keys = np.unique(keys, return_inverse=True)
+    sums = np.bincount(keys, amounts)
+    found = np.flatnonzero(sums != 0)
+    return found if distinct is None else distinct[found], sums[found]

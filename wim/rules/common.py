@@ -19,13 +19,12 @@ class Papers:
     def __init__(self, batch: Batch) -> None:
         self.allowance_lb, self.permit_gross_lb, self.permit_axle_lb = np.zeros((3, len(batch)), np.int64)
         self.exempt = np.zeros(len(batch), bool)
-        for row, record in enumerate(batch.records):
-            if record.allowance_lb or record.permit or record.exemption:
-                self.allowance_lb[row] = record.allowance_lb or 0
-                self.exempt[row] = bool(record.exemption)
-                if record.permit:
-                    self.permit_gross_lb[row] = record.permit.gross_lb or 0
-                    self.permit_axle_lb[row] = record.permit.axle_lb or 0
+        for row, record in batch.annotated:
+            self.allowance_lb[row] = record.allowance_lb or 0
+            self.exempt[row] = bool(record.exemption)
+            if record.permit:
+                self.permit_gross_lb[row] = record.permit.gross_lb or 0
+                self.permit_axle_lb[row] = record.permit.axle_lb or 0
 
 
 def complete(case: Case, papers: Papers, by_law: list[Reading]) -> list[Reading]:

@@ -11,6 +11,8 @@ Array: TypeAlias = NDArray[Any]
 
 @dataclass(frozen=True)
 class Vehicles:
+    """In memory each axle's values lie together: numpy is slow along a short last axis."""
+
     rows: Array  # [vehicle]: its row in the batch
     weights: Array  # [vehicle, axle] in whole pounds
     gaps: Array  # [vehicle, axle - 1] in whole hundredths of a foot, so that sums are exact
@@ -20,7 +22,12 @@ class Vehicles:
         return int(self.weights.shape[1])
 
     def where(self, keep: Array) -> "Vehicles":
-        return self if keep.all() else Vehicles(self.rows[keep], self.weights[keep], self.gaps[keep])
+        if keep.all():
+            return self
+        kept = np.flatnonzero(keep)
+        return Vehicles(
+            self.rows[kept], self.weights.T.take(kept, axis=1).T, self.gaps.T.take(kept, axis=1).T
+        )
 
 
 def hundredths(feet: Array | float) -> Array:
@@ -31,8 +38,9 @@ def hundredths(feet: Array | float) -> Array:
 
 def running_sum(values: Array) -> Array:
     """[vehicle, n + 1]: the sum of each vehicle's first 0 to n values."""
-    sums = np.zeros((len(values), values.shape[1] + 1), np.int64)
-    np.cumsum(values, axis=1, out=sums[:, 1:])
+    sums = np.zeros((len(values), values.shape[1] + 1), np.int64, order="F")
+    for column in range(values.shape[1]):  # cumsum would go vehicle by vehicle
+        np.add(sums[:, column], values[:, column], out=sums[:, column + 1])
     return sums
 
 

@@ -1,26 +1,25 @@
-"""Records as columns. Every array is indexed by row, one row a record, and made when first asked for."""
+"""Records with their stations' settings. Every array is indexed by row, and made when first asked for."""
 
 from collections.abc import Callable, Sequence
 from copy import copy
-from datetime import datetime
 from functools import cache, cached_property
 from operator import attrgetter
 from typing import Any
 
 import numpy as np
 from msgspec.structs import replace
-from xxhash import xxh3_64_intdigest
 
 from wim.model.record import Record
 from wim.model.settings import Settings
 from wim.model.settings.station import Calibration, OutOfService, Station
-from wim.vehicles.axles import Array, Vehicles, hundredths
-from wim.vehicles.clock import epoch_seconds, wall_clock
+from wim.vehicles.axles import Array, Vehicles
+from wim.vehicles.clock import wall_clock
+from wim.vehicles.columns import Columns, zoned
 
 _getter = cache(attrgetter)
 
 
-class Batch:
+class Batch(Columns):
     def __init__(
         self,
         records: Sequence[Record],
@@ -29,15 +28,12 @@ class Batch:
         places: Sequence[str] = (),
     ) -> None:
         """`arrived` is in seconds since 1970. `places` tells apart records that have no `id`."""
+        super().__init__(records, settings, places)
         self.records = records
         self.settings = settings
         self.arrived: Array = np.broadcast_to(np.asarray(arrived, float), len(records))
         self.places = places
-        names = [record.station for record in records]
-        self.station_ids = list(dict.fromkeys(names))
         self.stations = [settings.station(name) for name in self.station_ids]
-        index = {name: number for number, name in enumerate(self.station_ids)}
-        self.station: Array = np.fromiter(map(index.__getitem__, names), np.int64, len(names))
         self._by_station: dict[Callable[[Station], Any], Array] = {}
 
     def __len__(self) -> int:
@@ -67,17 +63,6 @@ class Batch:
         return values
 
     @cached_property
-    def seconds(self) -> Array:
-        """Since 1970. An hour that repeats is taken as its first occurrence."""
-        return epoch_seconds(
-            [record.time if record.time.tzinfo else self._zoned(record) for record in self.records]
-        )
-
-    def _zoned(self, record: Record) -> datetime:
-        time = record.time
-        return datetime.combine(time.date(), time.time(), self.settings.station(record.station).zone)
-
-    @cached_property
     def local(self) -> Array:
         """datetime64[s] in the station's zone."""
         return self.wall_clock(self.seconds)
@@ -89,42 +74,6 @@ class Batch:
     @cached_property
     def date(self) -> Array:
         return self.local.astype("datetime64[D]")
-
-    @cached_property
-    def lane(self) -> Array:
-        """-1 where not given."""
-        return np.array([-1 if record.lane is None else record.lane for record in self.records], np.int64)
-
-    @cached_property
-    def numbered(self) -> Array:
-        """The record has the station's own `id`."""
-        return np.fromiter([record.id for record in self.records], bool)
-
-    @cached_property
-    def speed(self) -> Array:
-        """NaN where not given."""
-        return np.fromiter([record.speed_mph for record in self.records], float)
-
-    @cached_property
-    def axles(self) -> Array:
-        return np.array([len(record.weights_lb) for record in self.records], np.int64)
-
-    @cached_property
-    def measured(self) -> list[Vehicles]:
-        """The rows by number of axles, with the weights that the station sent."""
-        first = np.cumsum(self.axles) - self.axles
-        weights: list[float] = []
-        spacings: list[float] = []
-        for record in self.records:
-            weights += record.weights_lb
-            spacings += record.spacings_ft
-        pounds, gaps = np.rint(np.array(weights, float)).astype(np.int64), hundredths(np.array(spacings))
-        groups = []
-        for count in np.flatnonzero(np.bincount(self.axles)).tolist():
-            rows = np.flatnonzero(self.axles == count)
-            axle = first[rows, None] + np.arange(count)
-            groups.append(Vehicles(rows, pounds[axle], gaps[axle[:, :-1] - rows[:, None]]))
-        return groups
 
     @cached_property
     def calibration(self) -> Array:
@@ -175,33 +124,5 @@ class Batch:
             ):
                 copies[row] = record = replace(self.records[row], weights_lb=weights, spacings_ft=spacings)
                 if not record.time.tzinfo:
-                    record.time = self._zoned(record)
+                    record.time = zoned(record, self.settings)
         return [copies[row] for row in rows.tolist()]
-
-    @cached_property
-    def keys(self) -> Array:
-        """A uint64 hash of what makes a record the same one again. Ids and stored state hold these: never change it."""
-        labels = [
-            f"{record.station}\n{record.direction or ''}\n{record.id or self._place(row)}"
-            for row, record in enumerate(self.records)
-        ]
-        keys = np.fromiter(map(xxh3_64_intdigest, map(str.encode, labels)), np.uint64, len(self))
-        keys = _mix(_mix(keys, np.rint(self.seconds * 1e6)), self.lane)
-        for vehicles in self.measured:
-            mixed = keys[vehicles.rows]
-            for weights in vehicles.weights.T:
-                mixed = _mix(mixed, weights)
-            keys[vehicles.rows] = mixed
-        return keys
-
-    def _place(self, row: int) -> str:
-        return f"\n{self.places[row] if self.places else row!a}"
-
-
-def _mix(keys: Array, values: Array) -> Array:
-    """SplitMix64's finaliser, over each key and one more value."""
-    keys = keys ^ values.astype(np.int64).view(np.uint64)
-    keys = (keys ^ (keys >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
-    keys = (keys ^ (keys >> 27)) * np.uint64(0x94D049BB133111EB)
-    keys ^= keys >> 31
-    return keys

@@ -1,6 +1,6 @@
 """Instants as a station's wall clock shows them."""
 
-from datetime import UTC, datetime, timezone, tzinfo
+from datetime import UTC, datetime
 from functools import lru_cache
 from zoneinfo import ZoneInfo
 
@@ -10,16 +10,6 @@ from wim.vehicles.axles import Array
 
 _QUARTER_HOUR = 900  # clocks change only on these
 _CALENDAR = (datetime(1, 1, 3, tzinfo=UTC).timestamp(), datetime(9999, 12, 29, tzinfo=UTC).timestamp())
-
-
-def epoch_seconds(times: list[datetime]) -> Array:
-    """Each time's `timestamp()`, but three times as fast: subtracting within one offset does not look it up."""
-    return np.array([(time - _epoch(time.tzinfo)).total_seconds() for time in times])
-
-
-@lru_cache(maxsize=4096)
-def _epoch(zone: tzinfo) -> datetime:
-    return datetime.fromtimestamp(0, zone if isinstance(zone, timezone) else UTC)
 
 
 def wall_clock(seconds: Array, zones: Array, zone_names: list[str]) -> Array:

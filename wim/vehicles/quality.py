@@ -37,15 +37,15 @@ def quality_flags(batch: Batch) -> Array:
     raised["axle_count"] = batch.axles == 1
     raised["speed"] = (batch.speed < limit("min_speed_mph")) | (batch.speed > limit("max_speed_mph"))
 
-    for row, marks in [(row, record.flags) for row, record in enumerate(batch.records) if record.flags]:
+    for row, record in batch.annotated:
         invalid = batch.stations[batch.station[row]].quality.invalid_flags
-        raised["station_invalid"][row] = any(mark in invalid for mark in marks)
+        raised["station_invalid"][row] = any(mark in invalid for mark in record.flags or ())
     for number, station in enumerate(batch.stations):
         for period in station.out_of_service:
             rows = batch.lane_since(number, period)
             raised["out_of_service"][rows[batch.date[rows] <= np.datetime64(period.end)]] = True
 
-    off = np.abs(np.rint(np.fromiter([record.gross_lb for record in batch.records], float)) - measured_gross)
+    off = np.abs(batch.stated_gross - measured_gross)
     raised["gross_mismatch"] = (off > limit("gross_mismatch_lb")) & (
         off > limit("gross_mismatch_share") * measured_gross
     )
