@@ -1,3 +1,4 @@
+import fcntl
 import functools
 import io
 import signal
@@ -19,6 +20,7 @@ from wim.stream.client import Publisher, read_topic
 from wim.stream.topics import Topics
 
 
+@pytest.mark.long
 def test_the_broker_keeps_its_data_and_its_folder_to_itself(tmp_path):
     port, folder = free_port(), tmp_path / "données 日本"
     settings = write_settings(tmp_path, f"127.0.0.1:{port}")
@@ -99,3 +101,10 @@ def test_a_download_from_a_mirror_is_kept_only_when_whole(tmp_path, monkeypatch)
         java.kafka_jars()
         mirror.shutdown()
     assert [path.read_bytes() for path in java.kafka_jars().iterdir()] == [jar.getvalue()]
+
+
+def test_a_folder_that_another_broker_is_using(tmp_path):
+    with (tmp_path / "kafka.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        done = wim("kafka", "--port", free_port(), "--data-dir", tmp_path)
+    assert done.returncode == 2 and "another broker is using" in done.stderr
