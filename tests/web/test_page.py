@@ -117,6 +117,7 @@ def test_a_crew_sees_claims_and_stops_a_truck_through_a_restart(server, webhook,
     server.process.kill()
     server.process.wait()
     expect(page.locator("#state")).to_have_text("Not live")
+    assert other.locator("#state").evaluate("state => state.scrollWidth <= state.clientWidth")
     button(page, "Save").tap()
     expect(page.locator("#stop-error")).to_contain_text("Not saved")
     other.context.set_offline(True)

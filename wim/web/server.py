@@ -6,7 +6,9 @@ import os
 import signal
 import sqlite3
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from ssl import SSLContext
 from typing import NoReturn
@@ -68,20 +70,25 @@ async def _run(site: Site, host: str, port: int, tls: SSLContext | None) -> None
         raise WimError(f"cannot listen on {host} port {port}: {cause}; see --host and --port") from None
     log.info("the crew page is at %s", site.settings.web.public_url)
     async with asyncio.TaskGroup() as group:
-        jobs = site.link.run(), run_pager(site.settings), _refresh(site), _purge(site)
+        clients = site.link.run, partial(run_pager, site.settings)
+        jobs = *(_kept_running(client, stop) for client in clients), _refresh(site), _purge(site)
         tasks = [group.create_task(job) for job in jobs]
-        for task in tasks:  # none should end, and a server without one of them must not look well
-            task.add_done_callback(lambda _: stop.set())
         try:
             await stop.wait()
-            if any(task.cancelled() for task in tasks):
-                raise WimError("a connection to Kafka ended unexpectedly; start again")
         finally:  # posts under way finish first
+            stop.set()
             site.closing = True
             site.wake()
             await runner.cleanup()
             for task in tasks:
                 task.cancel()
+
+
+async def _kept_running(job: Callable[[], Awaitable[None]], stop: asyncio.Event) -> None:
+    """aiokafka can raise a CancelledError of its own as it closes, which would end a task in silence."""
+    while not stop.is_set():
+        with suppress(asyncio.CancelledError):
+            await job()
 
 
 async def _refresh(site: Site) -> NoReturn:
