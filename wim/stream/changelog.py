@@ -7,9 +7,7 @@ checkpoint, and nobody else can write over it. Faust's tables promise neither.
 
 import asyncio
 from collections.abc import AsyncIterator, Iterable
-from concurrent.futures import Future
 from contextlib import asynccontextmanager, closing, suppress
-from threading import Thread
 from typing import Any
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
@@ -51,22 +49,6 @@ def ensure_worker_topics(settings: Settings) -> None:
         if counts[topics.changelog] < counts[topics.records]:
             with suppress(InvalidPartitionsError):  # another worker was first
                 admin.create_partitions({topics.changelog: counts[topics.records]})
-
-
-async def ensure_in_background(settings: Settings) -> None:
-    """`ensure_worker_topics`, in a thread that a stopping worker does not wait for."""
-    result: Future[None] = Future()
-
-    def run() -> None:
-        result.set_running_or_notify_cancel()
-        try:
-            ensure_worker_topics(settings)
-            result.set_result(None)
-        except Exception as error:
-            result.set_exception(error)
-
-    Thread(target=run, daemon=True).start()
-    await asyncio.wrap_future(result)
 
 
 def entry(kind: str, name: str, value: bytes) -> Message:

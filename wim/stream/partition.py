@@ -13,7 +13,7 @@ from faust.types import TP
 
 from wim.model.settings import Settings
 from wim.stream import changelog
-from wim.stream.client import BrokerUnreachable, aiokafka_options
+from wim.stream.client import BrokerUnreachable, aiokafka_options, in_background
 from wim.stream.consumer import Part
 from wim.stream.failures import raise_if_lasting
 from wim.stream.outbox import Message, together
@@ -74,7 +74,7 @@ class Partition(Generic[S]):
             try:
                 await claim.take()
                 if not await claim.can_reach(self._changelog):  # the records have gained partitions
-                    await changelog.ensure_in_background(self._settings)
+                    await in_background(changelog.ensure_worker_topics, self._settings)
                     continue
                 self.state = state = await self._restore()
                 while True:

@@ -78,7 +78,7 @@ class Screener:
             self._add_outputs(screened, outputs[topics.screened], outputs[topics.violations])
             arrivals.append(screened.batch.arrived)
 
-        async def publish(after: "asyncio.Task[None] | None") -> None:
+        async def publish(after: asyncio.Task[None] | None) -> None:
             if after:
                 await asyncio.wait([after])  # so that a station's screenings stay in order
             await outbox.publish(outputs)

@@ -14,7 +14,7 @@ import re
 import signal
 import socket
 from collections.abc import Awaitable, Callable
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
 from functools import partial
 from typing import Any
 
@@ -27,18 +27,17 @@ from faust.types import TP
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.stream import changelog
-from wim.stream.client import BrokerUnreachable, aiokafka_options
+from wim.stream.client import BrokerUnreachable, aiokafka_options, in_background
 from wim.stream.consumer import BatchingApp, Fetch, Link, Part
 from wim.stream.failures import close
+from wim.stream.holdings import Holdings, briefly, cancel
 from wim.stream.metrics import Metrics, serve
 from wim.stream.outbox import BATCH_BYTES, Outbox
 from wim.stream.partition import Partition
-from wim.stream.progress import Progress
 from wim.stream.screener import Screener
 from wim.stream.totals import Totals
 
 LARGE_BATCH = 1_000
-STOP_SECONDS = 3  # for each step of a clean stop; what is not committed by then is done again
 
 log = logging.getLogger(__name__)
 
@@ -65,10 +64,10 @@ class Worker:
         self._link = Link(aiokafka_options(settings), self._positions, urgent=self._topics.changes)
         self._metrics = Metrics(settings, lag=self._lag, totals=self._totals)
         self._screener = Screener(settings, self._metrics)
-        self._held: dict[TP, tuple[Partition[Any], asyncio.Task[None]]] = {}
-        self._generation: int | None = None  # of the group, when the partitions were last assigned
-        self._screening = True
-        self._end: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._changes = TP(self._topics.changes, 0)  # the only one in use, however many that topic is given
+        self._held = Holdings(self._new_partition, self._spawn)
+        self._end = asyncio.Event()
+        self._error: BaseException | None = None
 
     async def run(self, host: str, port: int) -> None:
         """Works until a signal stops it, or an error, which it raises."""
@@ -77,19 +76,20 @@ class Worker:
         async with AsyncExitStack() as cleanup:
             await cleanup.enter_async_context(serve(self._metrics, self.trouble, host, port))
             tasks = [self._spawn(self._start(cleanup)), self._spawn(self._report())]
-            try:
-                await self._end
-                await self._commit_for_the_last_time()
-            finally:
-                await _cancel([*tasks, *(task for _, task in self._held.values())])
+            await self._end.wait()
+            await self._commit_for_the_last_time()
+            await self._held.release()
+            await cancel(tasks)
+        if self._error:
+            raise self._error
 
     def trouble(self) -> str | None:
         """Why this worker is not screening."""
         if not self._link.reachable:
             return f"cannot reach the broker at {self._settings.broker}"
-        if self._generation is None:
+        if self._held.generation is None:
             return "joining the other workers"
-        if any(partition.state is None for partition, _ in self._held.values()):
+        if any(held.state is None for held in self._held.partitions.values()):
             return "claiming its partitions and restoring their state"
         return None
 
@@ -97,8 +97,8 @@ class Worker:
         producer = await self._connect()
         cleanup.push_async_callback(close, producer)
         app = self._app(Outbox(producer, self._topics))
-        cleanup.push_async_callback(_briefly, app.stop)
-        # What is loaded by now stays, and batches hold no cycles: collecting less saves a third of the CPU.
+        cleanup.push_async_callback(briefly, app.stop)
+        # What is loaded by now stays, and batches hold no cycles, so collections can be rare.
         gc.freeze()
         gc.set_threshold(100_000, 50, 100)
         await app.start()
@@ -110,7 +110,7 @@ class Worker:
         while True:
             producer = AIOKafkaProducer(**self._link.options, acks="all", max_batch_size=BATCH_BYTES)
             try:
-                await changelog.ensure_in_background(self._settings)
+                await in_background(changelog.ensure_worker_topics, self._settings)
                 await producer.start()
                 self._link.reachable = True
                 return producer
@@ -144,83 +144,60 @@ class Worker:
             async for event in stream.noack().events():
                 fetch = event.message
                 assert isinstance(fetch, Fetch)
-                parts = [part for part in fetch.parts if part.source in self._held]
-                states = [self._held[part.source][0].advance(part) for part in parts]
-                await apply([(state, part) for state, part in zip(states, parts, strict=True) if state])
-                if sum(len(part.messages) for part in parts) >= LARGE_BATCH:
-                    await self._let_commits_finish()
+                await apply(self._held.advance(fetch.parts))
+                if sum(len(part.messages) for part in fetch.parts) >= LARGE_BATCH:
+                    await self._held.let_commits_finish()
                 fetch.parts = []
                 fetch.done.set()
         except Exception as error:  # Faust would start the agent again and go on
             self._stop(error)
 
-    async def _let_commits_finish(self) -> None:
-        """A commit takes many round trips. With a large batch between each two, the months would fall behind."""
-        for _ in range(500):
-            await asyncio.sleep(0.002)
-            if not any(partition.committing for partition, _ in self._held.values()):
-                return
-
     def _positions(self) -> dict[TP, int]:
-        return {
-            source: partition.position
-            for source, (partition, _) in self._held.items()
-            if partition.state and (self._screening or source.topic != self._topics.records)
-        }
+        """A worker that is stopping screens no more, but still adds up."""
+        positions = self._held.positions().items()
+        return {source: at for source, at in positions if not self._end.is_set() or source == self._changes}
 
     async def _revoked(self, *_: object, **__: object) -> None:
-        await self._flush(self._topics.records)
-        await self._flush(self._topics.changes)
+        await self._held.flush(self._topics.records)
+        await self._held.flush(self._topics.changes)
 
     async def _assigned(self, app: faust.App, /, *args: set[TP], **_: object) -> None:
-        totals = TP(self._topics.changes, 0)  # the only one in use, however many that topic is given
-        assigned = {source for source in args[0] if source.topic == self._topics.records or source == totals}
-        # A worker that missed a generation may have lost a partition and got it back.
-        previous, self._generation = self._generation, app.consumer_generation_id
-        kept = assigned if previous in (self._generation, self._generation - 1) else set()
-        await _cancel([self._held.pop(source)[1] for source in self._held.keys() - kept])
-        for source in () if self._end.done() else assigned - self._held.keys():
-            partition: Partition[Any] = Partition(self._settings, source, self._new_state(source))
-            self._held[source] = partition, self._spawn(partition.hold())
+        sources = {
+            source for source in args[0] if source.topic == self._topics.records or source == self._changes
+        }
+        await self._held.assign(set() if self._end.is_set() else sources, app.consumer_generation_id)
 
-    def _new_state(self, source: TP) -> Callable[[], Progress | Totals]:
-        if source.topic == self._topics.records:
-            return partial(self._screener.new_progress, source.partition)
-        return partial(Totals, self._settings)
-
-    async def _flush(self, topic: str) -> None:
-        partitions = [partition for source, (partition, _) in self._held.items() if source.topic == topic]
-        await _briefly(lambda: asyncio.gather(*(partition.flush() for partition in partitions)))
+    def _new_partition(self, source: TP) -> Partition[Any]:
+        if source == self._changes:
+            return Partition(self._settings, source, partial(Totals, self._settings))
+        return Partition(self._settings, source, partial(self._screener.new_progress, source.partition))
 
     async def _commit_for_the_last_time(self) -> None:
-        self._screening = False
-        await self._flush(self._topics.records)
+        await self._held.flush(self._topics.records)
         await asyncio.sleep(0.3)  # for those changes to come back, so that the totals are up to date
-        await self._flush(self._topics.changes)
+        await self._held.flush(self._topics.changes)
 
     async def _report(self) -> None:
         """Says in the log when the worker's condition changes."""
         said = self.trouble()
         while True:
             await asyncio.sleep(0.2)
-            numbers = sorted(
-                source.partition for source in self._held if source.topic == self._topics.records
-            )
+            numbers = sorted(source.partition for source in self._held.partitions if source != self._changes)
             if said != (said := self.trouble() or f"screening {self._topics.records}, partitions {numbers}"):
                 log.info("%s", said)
 
     def _lag(self) -> dict[int, int]:
-        lag = self._link.lag.items()
-        return {tp.partition: n for tp, n in lag if tp.topic == self._topics.records and tp in self._held}
+        mine = self._held.partitions.keys() - {self._changes}
+        return {source.partition: lag for source, lag in self._link.lag.items() if source in mine}
 
     def _totals(self) -> Totals | None:
-        held = self._held.get(TP(self._topics.changes, 0))
-        return held[0].state if held else None
+        held = self._held.partitions.get(self._changes)
+        return held.state if held else None
 
-    def _spawn(self, work: Awaitable[None]) -> "asyncio.Task[None]":
+    def _spawn(self, work: Awaitable[None]) -> asyncio.Task[None]:
         """Work that only ends by being cancelled."""
 
-        def ended(task: "asyncio.Task[None]") -> None:
+        def ended(task: asyncio.Task[None]) -> None:
             if not task.cancelled():
                 self._stop(task.exception())
             elif not task.cancelling():
@@ -232,24 +209,11 @@ class Worker:
 
     def _stop(self, error: BaseException | None = None) -> None:
         if error is not None:
-            for partition, task in self._held.values():  # their state may be half changed
-                partition.state = None
-                task.cancel()
-        if not self._end.done():
-            self._end.set_exception(error) if error else self._end.set_result(None)
+            self._held.abandon()  # the state may be half changed
+            self._error = self._error or error
+        self._end.set()
 
 
 async def _add_up(parts: list[tuple[Totals, Part]]) -> None:
     for totals, part in parts:
         totals.add(part.messages)
-
-
-async def _briefly(work: Callable[[], Awaitable[object]]) -> None:
-    with suppress(TimeoutError):
-        async with asyncio.timeout(STOP_SECONDS):
-            await work()
-
-
-async def _cancel(tasks: list["asyncio.Task[None]"]) -> None:
-    while tasks := [task for task in tasks if task.cancel()]:  # aiokafka can swallow a cancellation
-        await asyncio.wait(tasks, timeout=STOP_SECONDS)
