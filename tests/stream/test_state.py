@@ -66,6 +66,20 @@ def test_state_in_a_newer_format_is_refused(site):
     assert worker.log.read_text().endswith(refusal)
 
 
+def test_a_deleted_changelog_is_refused_rather_than_counted_again(site):
+    site.feed([record(*NOMINAL, id="1")])
+    worker = site.start()
+    site.settle()
+    worker.kill()
+    with site.admin() as admin:
+        admin.delete_topics([site.topics.changelog])
+        site.wait_for(lambda: site.topics.changelog not in admin.list_topics())
+    worker = site.start()
+    assert worker.process.wait(120) == 2
+    assert f"wim: {site.topics.changelog} has lost the state of " in worker.log.read_text()
+    assert site.monthly()["A|2026-06"]["vehicles"] == 1
+
+
 def test_an_old_owner_cannot_write_once_another_has_claimed(site):
     ensure_worker_topics(site.settings)
     group, changelog = site.settings.topic_prefix, TP(site.topics.changelog, 0)

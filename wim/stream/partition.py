@@ -11,6 +11,7 @@ from aiokafka import TopicPartition
 from aiokafka.errors import KafkaError, ProducerFenced
 from faust.types import TP
 
+from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.stream import changelog
 from wim.stream.client import BrokerUnreachable, aiokafka_options, in_background
@@ -117,6 +118,8 @@ class Partition(Generic[S]):
             messages = changelog.read_to_end(reader, self._changelog.topic, [self._changelog.partition])
             stored = {changelog.kind_and_name(message): message.value async for message in messages}
             (first,) = (await reader.beginning_offsets([TopicPartition(*self.source)])).values()
+        if ("offset", self._name) not in stored:
+            await self._refuse_if_state_is_lost()
         offset = int(stored.get(("offset", self._name), first))
         if offset < first:
             log.error("%s partition %d: offsets %d to %d expired unread", *self.source, offset, first - 1)
@@ -124,6 +127,17 @@ class Partition(Generic[S]):
         await state.restore(stored)
         self.position = self._committed = max(offset, first)
         return state
+
+    async def _refuse_if_state_is_lost(self) -> None:
+        group, source = self._settings.topic_prefix, TopicPartition(*self.source)
+        async with changelog.reader(
+            self._options | {"group_id": group, "enable_auto_commit": False}
+        ) as reader:
+            if await reader.committed(source):
+                raise WimError(
+                    f"{self._changelog.topic} has lost the state of {source.topic}, partition {source.partition}, "
+                    "and going on would count its records twice; start again under a new topic_prefix"
+                )
 
 
 def _why(error: Exception) -> str:
