@@ -1,11 +1,15 @@
 import csv
 import json
 import os
+import pty
+import re
+import select
+import subprocess
 
 import msgspec
 import pytest
 
-from tests.support import NOMINAL, record, wim
+from tests.support import NOMINAL, WIM, record, wim
 
 TRUCKS = [
     record([2_000, 1_600], [9.1], id="1"),
@@ -98,3 +102,15 @@ def test_a_name_that_the_terminal_cannot_spell_is_escaped():
         env=os.environ | {"PYTHONIOENCODING": "ascii"},
     )
     assert (result.returncode, result.stdout.count(r"Caf\xe9")) == (0, 2)
+
+
+def test_a_long_run_shows_progress_on_a_terminal():
+    screen, terminal = pty.openpty()
+    command = [*WIM, "check", "-"]
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=terminal
+    ) as process:
+        while not select.select([screen], [], [], 0.1)[0]:
+            process.stdin.write(LINES.encode())
+            process.stdin.flush()
+        assert re.match(rb"\r[\d,]+ records, [\d,]+ a second", os.read(screen, 100))

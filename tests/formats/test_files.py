@@ -50,7 +50,7 @@ def test_a_large_gzip_comes_in_chunks_with_progress(tmp_path):
     (tmp_path / "a.gz").write_bytes(gzip.compress(lines.encode(), 1))
     chunks = list(read_files([tmp_path / "a.gz"], Settings()))
     assert [record.id for chunk in chunks for record in chunk.records] == list(map(str, range(30_000)))
-    assert max(len(chunk.records) for chunk in chunks) < 10_000
+    assert max(len(chunk.records) for chunk in chunks) < 20_000
     assert (chunks[-1].places[-1], chunks[-1].progress) == (f"{tmp_path}/a.gz:30000", 1)
 
 

@@ -2,11 +2,12 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from time import monotonic
+from contextlib import closing
 
 import click
 
 from wim.cli.options import Command
+from wim.cli.progress import Progress
 from wim.formats import FORMATS, Chunk, read_files
 from wim.formats.reader import is_station
 from wim.model.record import MAX_STATION_LENGTH, Rejected
@@ -70,34 +71,19 @@ class Input:
         self.rejected = 0
 
     def __iter__(self) -> Iterator[Chunk]:
-        started, shown = monotonic(), ""
-        try:
+        with closing(Progress()) as progress:
             for chunk in self._chunks:
                 if chunk.rejected:  # a command's own lines are long enough to cover it
-                    shown = _show("", shown)
+                    progress.close()
                 self.records += len(chunk.records)
                 self.rejected += len(chunk.rejected)
                 complain(chunk.rejected)
                 if self._plates:
                     self._plates.fill(chunk.records)
                 yield chunk
-                if sys.stderr.isatty() and (seconds := monotonic() - started) > 0.5:
-                    shown = _show(_progress(self.records, chunk.progress, seconds), shown)
-        finally:
-            _show("", shown)
+                progress.show(self.records, chunk.progress)
 
     def finish(self) -> None:
         """Exits with status 1 if any input was rejected."""
         if self.rejected:
             sys.exit(1)
-
-
-def _progress(records: int, share: float | None, seconds: float) -> str:
-    text = f"{records:,} records, {records / seconds:,.0f} a second"
-    return f"{share:.0%}, {text}, {seconds / share - seconds:,.0f} s left" if share else text
-
-
-def _show(text: str, shown: str) -> str:
-    if text or shown:
-        click.echo(f"\r{text:<{len(shown)}}\r", nl=False, err=True)
-    return text

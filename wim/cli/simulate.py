@@ -1,12 +1,14 @@
 import math
 import sys
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from datetime import datetime
 
 import click
 import msgspec
 
 from wim.cli.options import with_settings
+from wim.cli.progress import Progress
 from wim.model.record import Record
 from wim.model.settings import Settings
 
@@ -55,7 +57,7 @@ def command(
             count, seed=seed, stations=stations, start=start or START, days=days, timezone=zone
         )
         batches = (batch.records for batch in traffic)
-    if sys.stderr.isatty() and (feed or not sys.stdout.isatty()):
+    if feed or not sys.stdout.isatty():
         batches = _with_progress(batches, count)
 
     if feed:
@@ -72,14 +74,9 @@ def command(
 
 
 def _with_progress(batches: Iterable[list[Record]], count: int | None) -> Iterator[list[Record]]:
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TimeRemainingColumn
-
-    columns = ("Simulating", BarColumn(), "{task.completed:,} vehicles", "{task.description}")
-    with Progress(
-        *columns, TimeRemainingColumn(), console=Console(stderr=True), transient=True, redirect_stdout=False
-    ) as progress:
-        task = progress.add_task("", total=count)
+    done = 0
+    with closing(Progress()) as progress:
         for records in batches:
             yield records
-            progress.update(task, advance=len(records), description=f"to {records[-1].time:%Y-%m-%d %H:%M}")
+            done += len(records)
+            progress.show(done, count and done / count)

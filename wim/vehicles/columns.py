@@ -89,5 +89,5 @@ def _mix(keys: Array, values: Array) -> Array:
     keys = keys ^ values.astype(np.int64).view(np.uint64)
     keys = (keys ^ (keys >> 30)) * np.uint64(0xBF58476D1CE4E5B9)
     keys = (keys ^ (keys >> 27)) * np.uint64(0x94D049BB133111EB)
-    keys ^= keys >> 31
-    return keys
+    mixed: Array = keys ^ (keys >> 31)
+    return mixed
