@@ -4,6 +4,7 @@ import json
 import shutil
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 
 import jsonschema
 import pytest
@@ -71,6 +72,26 @@ def test_pages_follow_on_and_a_plate_shows_its_earlier_violations(server, three)
     assert server.get("/api/violations", station=three, before=second["id"]).json() == [first]
     assert (third["earlier_count"], [one["id"] for one in third["earlier"]]) == (1, [first["id"]])
     assert "earlier" not in first
+
+
+def test_a_truck_sent_in_utc_passes_in_its_stations_zone(server):
+    server.send(truck(HEAVY_SEMI, station := unique(), time="2026-06-01T02:30:00Z"))
+    assert server.violations(station, 1)[0]["passed"] == "2026-05-31T22:30:00-04:00"
+
+
+def test_a_truck_with_an_impossible_date_and_its_stop_count_as_of_now(server):
+    before = datetime.fromisoformat(ago(1))
+    server.send(truck(HEAVY_SEMI, station := unique(), time="0001-01-01T00:00:00Z"))
+    (found,) = server.violations(station, 1)
+    answer = server.post(f"/api/trucks/{found['id']}/stop", {"status": "done", "outcome": "citation"}).json()
+    assert datetime.fromisoformat(answer["passed"]) > before
+    assert answer["stop"]["passed"] == answer["passed"]
+
+
+def test_an_unknown_route_or_method_gets_an_error_like_any_other(server):
+    assert server.get("/api/nothing").json() == {"error": "not found"}
+    answer = server.get("/api/records")
+    assert (answer.status_code, answer.headers["Allow"], list(answer.json())) == (405, "POST", ["error"])
 
 
 def test_the_export_cannot_run_as_formulas(server, three):

@@ -107,7 +107,7 @@ def test_an_archive_is_thinned_for_viewers_and_never_hides_a_live_truck(cache):
     assert ([one.id for one in changes.live], [one.id for one in changes.backlog]) == (["live"], ["48", "49"])
     assert len(cache.ids()) == 51
 
-    traffic = Traffic()
+    traffic = Traffic(Settings())
     traffic.add([message(passing("live", like=LEGAL)), *[message(passing("old", DAY, LEGAL))] * 6000], 0)
     assert [one.id for one in traffic.since(0, [], 50, backlog=False)] == ["live"]
     assert len(traffic.since(0, [], 6000, backlog=True)) == 100

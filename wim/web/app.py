@@ -64,5 +64,10 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
         response = reply(Problem(str(refusal).encode(errors="replace").decode()), refusal.status)
         response.headers.update(refusal.headers or {})
         return response
+    except (web.HTTPNotFound, web.HTTPMethodNotAllowed) as unrouted:
+        response = reply(Problem(unrouted.reason.lower()), unrouted.status)
+        if allowed := unrouted.headers.get("Allow"):
+            response.headers["Allow"] = allowed
+        return response
     except ConnectionError:  # the client has gone, and nobody will read this
         return web.Response(status=499)

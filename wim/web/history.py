@@ -54,6 +54,11 @@ def is_backlog(truck: Screening, arrived: float) -> bool:
     return arrived - truck.record.time.timestamp() > 3600
 
 
+def passed_at(truck: Screening, arrived: float) -> float:
+    """The record's time, or its screening's if the station's clock is fast or plainly wrong."""
+    return arrived if "clock" in truck.flags else min(truck.record.time.timestamp(), arrived)
+
+
 class History:
     def __init__(self, path: Path, settings: Settings) -> None:
         self._path, self._settings, self._lock = path, settings, threading.Lock()
@@ -172,7 +177,7 @@ class History:
             return
         truck = _screening(message.value)
         record = truck.record
-        passed = min(record.time.timestamp(), arrived)
+        passed = passed_at(truck, arrived)
         plate = plate_key(record.plate or "") or None
         rules = {finding.rule for finding in truck.findings if finding.reading == truck.reading}
         self._db.execute(

@@ -58,9 +58,7 @@ class Words(Struct):
 class Truck(Screening, kw_only=True, omit_defaults=True):
     """A screening, and what has been learnt since."""
 
-    passed: (
-        datetime  # the record's time, unless that is after its screening: then the station's clock is fast
-    )
+    passed: datetime  # in the station's zone; see `passed_at`
     words: Words
     photo: bool = False
     stop: Stop | None = None

@@ -16,7 +16,7 @@ from wim.model.stop import Stop
 from wim.web.history import History
 from wim.web.messages import Earlier, MonthlyQuery, Refusal, Search, Truck
 from wim.web.photos import Photos
-from wim.web.words import present
+from wim.web.words import local_time, present
 
 SNAPSHOT = 100  # violations that a new live stream starts with
 STEP = 500
@@ -102,16 +102,16 @@ class Finder:
     def _truck(
         self, db: Connection, body: bytes, passed: float, plate: str | None, photo: str, stop: bytes | None
     ) -> Truck:
-        truck = present(_screening(body), passed)
+        truck = present(_screening(body), passed, self._settings)
         truck.photo = self._photos.has(photo)
         truck.stop = msgspec.json.decode(stop, type=Stop) if stop else None
         if plate:
             same = "FROM violations WHERE plate = ? AND passed < ?"
             truck.earlier_count = db.execute(f"SELECT count(*) {same}", (plate, passed)).fetchone()[0]
-            rows = db.execute(f"SELECT body {same} {_NEWEST}", (plate, passed, EARLIER_SHOWN))
+            rows = db.execute(f"SELECT body, passed {same} {_NEWEST}", (plate, passed, EARLIER_SHOWN))
             truck.earlier = tuple(
-                Earlier(seen.id, seen.record.station, seen.record.time, seen.summary)
-                for seen in (_screening(row[0]) for row in rows)
+                Earlier(seen.id, seen.record.station, local_time(seen, when, self._settings), seen.summary)
+                for seen, when in ((_screening(row[0]), row[1]) for row in rows)
             )
         return truck
 

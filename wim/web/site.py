@@ -34,7 +34,7 @@ class Site:
         self.photos = Photos(folder / "photos", settings.web.photo_days)
         self.history = History(folder / "history.sqlite", settings)
         self.finder = Finder(self.history, self.photos, settings)
-        self.traffic = Traffic()
+        self.traffic = Traffic(settings)
         self.link = Link(settings, self.history, self.traffic, self.wake)
         self.stations: list[StationStatus] = []
         self.closing = False

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import msgspec
 
 from wim.model.screening import Screening
-from wim.web.history import UNREADABLE, is_backlog
+from wim.model.settings import Settings
+from wim.web.history import UNREADABLE, is_backlog, passed_at
 from wim.web.messages import Truck
 from wim.web.words import present
 
@@ -20,13 +21,13 @@ _decode = msgspec.json.Decoder(Screening).decode
 
 class _Seen(NamedTuple):
     number: int
-    arrived: float
+    passed: float
     screening: Screening
 
 
 class Traffic:
-    def __init__(self) -> None:
-        self.count = 0
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self.count = settings, 0
         # Apart, so that an archive cannot push out what is passing now.
         self._live: deque[_Seen] = deque(maxlen=KEPT)
         self._backlog: deque[_Seen] = deque(maxlen=KEPT_OF_BACKLOG)
@@ -39,10 +40,10 @@ class Traffic:
                 if screening.verdict != "violation" and arrived >= oldest:
                     self.count += 1
                     kept = self._backlog if is_backlog(screening, arrived) else self._live
-                    kept.appendleft(_Seen(self.count, arrived, screening))
+                    kept.appendleft(_Seen(self.count, passed_at(screening, arrived), screening))
 
     def since(self, count: int, stations: Sequence[str], most: int, *, backlog: bool) -> list[Truck]:
         """The last few that came after `self.count` was `count`, oldest first."""
         new = takewhile(lambda seen: seen.number > count, self._backlog if backlog else self._live)
         chosen = (seen for seen in new if not stations or seen.screening.record.station in stations)
-        return [present(seen.screening, seen.arrived) for seen in islice(chosen, most)][::-1]
+        return [present(seen.screening, seen.passed, self._settings) for seen in islice(chosen, most)][::-1]

@@ -91,7 +91,7 @@ def _next_stop(truck: Truck, asked: StopRequest) -> Stop:
         officer=asked.officer,
         time=datetime.now(UTC),
         station=record.station,
-        passed=record.time,
+        passed=truck.passed,
         lane=record.lane,
         direction=None if record.direction is None else str(record.direction),
         alert=truck.alert,

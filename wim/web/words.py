@@ -1,11 +1,12 @@
 """A screening as an officer reads it."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 
 from msgspec.structs import asdict
 
 from wim.model.impact import Impact
 from wim.model.screening import Screening
+from wim.model.settings import Settings
 from wim.screening.summary import describe
 from wim.web.messages import Truck, Words
 
@@ -18,15 +19,18 @@ _CONFIDENCE = (
 )
 
 
-def present(screening: Screening, arrived: float) -> Truck:
+def present(screening: Screening, passed: float, settings: Settings) -> Truck:
     words = Words(
         confidence=confidence_words(screening.confidence),
         findings=[describe(finding) for finding in screening.findings],
         impact=impact_words(screening.impact) if screening.impact else [],
     )
-    when = screening.record.time
-    passed = when if when.timestamp() <= arrived else datetime.fromtimestamp(arrived, when.tzinfo or UTC)
-    return Truck(**asdict(screening), passed=passed, words=words)
+    return Truck(**asdict(screening), passed=local_time(screening, passed, settings), words=words)
+
+
+def local_time(screening: Screening, passed: float, settings: Settings) -> datetime:
+    """As a watch at the station would show it, though the station may send UTC."""
+    return datetime.fromtimestamp(passed, settings.station(screening.record.station).zone)
 
 
 def confidence_words(confidence: float | None) -> str | None:

@@ -36,7 +36,7 @@ export function head(truck) {
 
 /** The texts that change with the clock: the row's, and the open card's. */
 export function times(truck) {
-  const [seconds, left, { time }] = [age(truck), due(truck), truck.record];
+  const [seconds, left, time] = [age(truck), due(truck), truck.passed];
   if (seconds > 6 * 3600) return [`${day(time)}, ${clock(time).slice(0, 5)}`, `Passed at ${clock(time)}`];
   const since = `Passed the station ${span(seconds)} ago, at ${clock(time)}`;
   if (left === null || !inPlay(truck)) return [`${span(seconds)} ago`, since];

@@ -23,7 +23,7 @@ export function drawing(truck, finding) {
   const [first, last] = finding?.unit === "lb" ? finding.axles : [0, 0];
   const marked = (axle) => axle >= first - 1 && axle <= last - 1;
   const lift = (axle) => truck.lift.axles.includes(axle + 1);
-  const rows = Math.ceil((weights.length * LABEL_WIDTH) / WIDTH);
+  const rows = Math.ceil(((weights.length - 1) * LABEL_WIDTH) / (WIDTH - LABEL_WIDTH)) || 1;
   const places = spread(feet.map(x), LABEL_WIDTH / rows);
   const radius = Math.max(WHEEL * scale, 3);
   const labelsEnd = road + 12 + rows * LINE;

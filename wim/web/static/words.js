@@ -58,7 +58,7 @@ export function span(seconds) {
   return whole < 7200 ? `${Math.floor(whole / 60)} min` : `${Math.floor(whole / 3600)} h`;
 }
 
-// A record's time is written as its station's clock showed it, whatever zone the reader is in.
+// The server gives times in the station's zone, and they are written so whatever zone the reader is in.
 export const clock = (time) => time.slice(11, 19);
 
 export const day = (time) =>
