@@ -88,6 +88,12 @@ def test_a_backlog_or_a_polled_station_is_no_wrong_clock():
     )
 
 
+def test_a_quiet_lane_polled_hourly_is_no_wrong_clock():
+    records = semis(300, every=500)
+    polled = [(record.time.timestamp() // 3_600 + 1) * 3_600 for record in records]
+    assert Watcher().feed(records, polled).kinds() == []
+
+
 @pytest.mark.parametrize("year", [1, 1970, 9999])
 def test_impossible_dates_are_a_wrong_clock_and_no_silence(year):
     wrong = semis(300, datetime(year, 6, 1, tzinfo=UTC))
@@ -119,7 +125,8 @@ def test_a_rising_share(kind, fault):
     assert watcher.kinds() == []
     (trouble,) = watcher.feed(spoil(semis(1_200, at(seconds=30_000)), 5)).history()
     assert trouble.text == f"Lane 1: up to 20% of vehicles are {kind}, where 4.0% would be usual."
-    assert Watcher().feed(spoil(semis(1_200), 2)).kinds() == [kind]  # bad from the start
+    (from_the_start,) = Watcher().feed(spoil(semis(1_200), 2)).history()
+    assert from_the_start.text == f"Lane 1: up to 50% of vehicles are {kind}."
 
 
 def test_repeats_in_an_archive_are_told_as_past():

@@ -70,7 +70,8 @@ def _judge_clock(lane: Lane, block: Block, station: Station) -> None:
     steady = block.vehicles == BLOCK and 60 + 10 * spread < block.latest - block.earliest
     lag = max(block.least_lag, block.most_lag, key=abs)
     ahead = -block.most_lag > station.health.clock_minutes * 60 and block.vehicles >= MISDATED
-    if ahead or block.misdated >= MISDATED or (steady and lag > station.health.clock_minutes * 60):
+    behind = steady and block.least_lag > station.health.clock_minutes * 60
+    if ahead or behind or block.misdated >= MISDATED:
         episodes.begin(lane, "clock", lane.latest or block.heard, lag)
     elif (wrong := episodes.current(lane, "clock")) and block.last_time >= wrong.start:
         episodes.end(lane, "clock", block.last_time)

@@ -6,7 +6,7 @@ import msgspec
 from msgspec import Struct
 
 from wim.health import episodes, service, silence
-from wim.health.judge import SEMIS, judge, recent_mean
+from wim.health.judge import SEMIS, WORST_USUAL_SHARE, judge, recent_mean
 from wim.model.health import Episode, Kind, Lane, StationHealth
 from wim.model.settings import Settings
 from wim.model.settings.station import Station
@@ -157,7 +157,9 @@ def _sentence(lane: str, episode: Episode) -> str:
         case "repeats":
             text = f"up to {value:.0%} of vehicles have exactly the axles of the one before"
         case "unreliable" | "unclassified":
-            text = f"up to {value:.0%} of vehicles are {episode.kind}, where {usual:.1%} would be usual"
+            text = f"up to {value:.0%} of vehicles are {episode.kind}"
+            if usual < WORST_USUAL_SHARE:  # else it is only that bound, and was never seen
+                text += f", where {usual:.1%} would be usual"
     text = f"{lane}: {text}." if lane else f"{text} in any lane."
     return text[0].upper() + text[1:]
 
