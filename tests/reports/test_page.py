@@ -1,6 +1,7 @@
 import shutil
 from urllib.parse import parse_qsl, urlsplit
 
+import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.reports.support import NOW
@@ -17,8 +18,10 @@ from wim.vehicles.batch import Batch
 NAME = '<b>"Tom" & Jerry</b>'
 
 
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
 def test_a_supervisor_reads_chooses_and_prints_the_report():
-    settings = parse_settings({"stations": {"SIM01": {"name": NAME}, "SIM02": {"rules": "federal"}}})
+    second = {"rules": "federal", "name": "A road with a long name " * 4}
+    settings = parse_settings({"stations": {"SIM01": {"name": NAME}, "SIM02": second}})
     (traffic,) = simulate(6_000, stations=2, days=50)  # January and February
     screened = Engine(settings).screen(Batch(traffic.records, settings, ARRIVED))
     read = from_files([(Chunk(traffic.records, [], [], None), screened)], settings)
@@ -46,13 +49,17 @@ def test_a_supervisor_reads_chooses_and_prints_the_report():
         assert dump_trucks.last.locator(".limit text").all_text_contents() == ["80"]
 
         page.get_by_text("Choose stations").click()
-        page.get_by_label("SIM02").check()
+        page.get_by_label("long name").check()
         page.get_by_role("combobox").select_option("2025-01")
         page.get_by_label("Shifts a week").fill("2")
         page.get_by_role("button", name="Show").click()
         expect(page.locator("h1")).to_contain_text("January 2025")
         expect(page.locator("article")).to_have_count(1)
         expect(page.get_by_role("region", name="Where to patrol").get_by_role("link")).to_have_count(2)
+
+        # A long name stacks a row's cells and hides the headings.
+        figure = page.get_by_role("region", name="Where to patrol").locator("td.figure").first
+        assert figure.evaluate("e => getComputedStyle(e, '::before').content") == '"Violations a shift: "'
 
         page.emulate_media(media="print")
         page.set_viewport_size({"width": 695, "height": 1000})  # A4, less its margins
