@@ -1,6 +1,7 @@
 """A real broker for the tests."""
 
 import os
+import shutil
 import subprocess
 import time
 import uuid
@@ -89,6 +90,8 @@ class SecuredBroker(Broker):
 
 def make_certificate(stem):
     """A self-signed certificate for 127.0.0.1, and its key."""
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
     certificate, key = stem.with_suffix(".crt"), stem.with_suffix(".key")
     request = "req -x509 -nodes -days 2 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1"
     names = f"-subj /CN={stem.name} -addext subjectAltName=IP:127.0.0.1"

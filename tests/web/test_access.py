@@ -1,10 +1,9 @@
 import socket
-import subprocess
 
 import pytest
 import requests
 
-from tests.kafka_fixtures import wait_for, write_settings
+from tests.kafka_fixtures import make_certificate, wait_for, write_settings
 from tests.support import wim
 from tests.web.support import LEGAL_SEMI, PNG, Server, ago, truck, unique, vehicle_xml
 from wim.model.errors import WimError
@@ -122,10 +121,8 @@ def test_plain_http_is_refused_but_to_monitoring(guarded):
 
 
 def test_with_its_own_certificate_it_speaks_only_https(broker, tmp_path):
-    key, certificate = tmp_path / "key.pem", tmp_path / "cert.pem"
-    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=wim -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run([*request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
-    settings = write_settings(tmp_path, broker, WEB + 'cert_file = "cert.pem"\nkey_file = "key.pem"')
+    certificate, _ = make_certificate(tmp_path / "web")
+    settings = write_settings(tmp_path, broker, WEB + 'cert_file = "web.crt"\nkey_file = "web.key"')
     add_login(settings, "car-1", PASSWORD)
     with Server(settings, certificate) as server:
         assert server.post("/api/login", {"name": "car-1", "password": PASSWORD}).status_code == 204

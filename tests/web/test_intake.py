@@ -1,6 +1,7 @@
 import gzip
 import http.client
 import json
+import shutil
 import subprocess
 
 import pytest
@@ -18,6 +19,7 @@ def on_topic(server, topic, station):
     return [json.loads(message.value) for message in messages if message.key == station.encode()]
 
 
+@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
 def test_a_vehicle_posted_with_curl_as_xml_appears_among_the_violations(server):
     station = unique()
     xml = vehicle_xml(station, 1042, ago(0), LIFT_LIGHT)
