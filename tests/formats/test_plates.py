@@ -85,3 +85,9 @@ def test_plates_in_other_alphabets(filled):
     assert filled(HEADER + "O\N{COMBINING DIAERESIS} 1,general", plate="ö1").registration == "general"
     with pytest.raises(WimError, match=r"plates\.csv:2: .*code_page"):
         filled(HEADER + "ЖДЯЮ 1,general", "cp1251")
+
+
+@pytest.mark.parametrize(("through", "permit"), [("2999-01-01", Permit(90000)), ("2001-01-01", None)])
+def test_a_list_with_the_issuing_state_and_the_permits_number(filled, through, permit):
+    truck = filled(f"Plate,State,Permit,Permit gross,Valid through\nAB123,MD,P-17,90000,{through}")
+    assert truck.permit == permit

@@ -55,6 +55,9 @@ def _mend(item: tuple[Reader, Fields], fields: Fields) -> None:
 
     reader, raw = item
     fields.update({key.strip().lower(): None if value == "" else value for key, value in raw.items()})
+    for name, value in fields.items():
+        if type(value) is float and value.is_integer():  # a data frame writes 1.0 in a column with gaps
+            fields[name] = int(value)
     if type(station := fields.get("station")) is int:
         fields["station"] = str(station)
     elif station is None and reader.source.station:

@@ -64,6 +64,7 @@ class Parser:
             raise Refused(
                 reader.place(reader.lines[0]),
                 f"every axle is under {LIGHTEST_AXLE_LB} lb, so the weights are in another unit, such as "
-                "kips or tonnes; name it in reading.weight_unit (JSON is always in pounds); reading stops",
+                "kips or tonnes; name it in reading.weight_unit, or in the headings if they say lb "
+                "(JSON is always in pounds); reading stops",
             )
         return True

@@ -22,6 +22,7 @@ _HEADINGS |= dict.fromkeys(
 )
 _HEADINGS |= dict.fromkeys(("end", "enddate", "todate", "validto", "until", "validuntil"), "to")
 _HEADINGS |= dict.fromkeys(("expires", "expiry", "expirydate", "expiration", "expirationdate"), "to")
+_HEADINGS |= dict.fromkeys(("through", "thru", "validthrough", "validthru", "expdate"), "to")
 _ANY_VEHICLE = {"station": "-", "time": "2000-01-01T00:00:00", "weights_lb": [1], "spacings_ft": []}
 
 

@@ -15,6 +15,7 @@ from wim.model.text import decode_text, printable
 
 MAX_BYTES = 100_000_000
 MAX_TITLE_LINES = 50
+_USUAL = ("state", "permit")  # columns of people's own that only look like a misspelled heading
 
 
 @contextmanager
@@ -91,6 +92,8 @@ def _names(cells: list[str], headings: Mapping[str, str]) -> list[str | None]:
     for cell, name in zip(cells, names, strict=True):
         if name and names.count(name) > 1:
             raise ValueError(f"two columns are headed {name}")
-        if not name and (close := get_close_matches(key(cell), absent, 1, 0.75)):
-            raise ValueError(f"unknown heading {shown(cell)}; did you mean {headings[close[0]]}?")
+        if not name and key(cell) not in _USUAL and (close := get_close_matches(key(cell), absent, 1, 0.75)):
+            raise ValueError(
+                f"unknown heading {shown(cell)}; did you mean {headings[close[0]]}? If not, rename the column"
+            )
     return names

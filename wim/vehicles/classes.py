@@ -1,12 +1,15 @@
 """FHWA class, from axle spacings and weights. The station's own class is never used."""
 
 import csv
+import re
 from dataclasses import dataclass
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from wim.model.errors import WimError
+from wim.model.record import MAX_AXLES
 from wim.model.settings import Settings
 from wim.model.text import decode_text
 from wim.vehicles.axles import Array, Vehicles
@@ -14,6 +17,9 @@ from wim.vehicles.axles import Array, Vehicles
 UNCLASSIFIED = 0
 CLASS_NAMES = ("unclassified", *map(str, range(1, 14)))
 DEFAULT_TABLE = Path(__file__).with_name("classes.csv")
+_HEADER = re.compile("fhwaclass.*axles|axles.*fhwaclass")
+_NUMBER = re.compile(r"\d*[.,]?\d+(?:[eE][+-]?\d\d?)?")
+_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,\s'’])\d{3}\b")  # no limit is set to a thousandth of a pound
 
 
 @dataclass(frozen=True)
@@ -29,15 +35,21 @@ class ClassTable:
     def __init__(self, path: Path = DEFAULT_TABLE) -> None:
         self.text = decode_text(path.read_bytes())
         self._rows: dict[int, list[_Row]] = {}
-        reader = csv.DictReader(self.text.lower().splitlines())
+        lines = self.text.split("\n")
+        above = next((n for n, line in enumerate(lines) if _HEADER.search(_key(line))), 0)
+        table = csv.reader(
+            lines[above:], delimiter=max(",;\t|", key=lines[above].count), skipinitialspace=True
+        )
         try:
-            for cells in reader:
-                if any(cells.values()):
-                    self._rows.setdefault(int(cells["axles"]), []).append(_read_row(cells))
-        except KeyError as error:
-            raise WimError(f"{path}:{reader.line_num}: needs a comma-separated column {error}") from None
-        except (ValueError, TypeError, csv.Error) as error:
-            raise WimError(f"{path}:{reader.line_num}: {error}") from None
+            names = list(map(_key, next(table)))
+            for row in table:
+                if any(map(str.strip, row[len(names) :])):
+                    raise ValueError(f"{len(row)} cells under {len(names)} headings")
+                if any(map(str.strip, row)):
+                    axles, limits = _read_row(dict(zip_longest(names, row, fillvalue="")))
+                    self._rows.setdefault(axles, []).append(limits)
+        except (ValueError, csv.Error) as error:
+            raise WimError(f"{path}:{above + table.line_num}: {error}") from None
         if not self._rows:
             raise WimError(f"{path}: the classification table has no rows")
 
@@ -55,18 +67,31 @@ class ClassTable:
         return np.where(found == UNCLASSIFIED, _nearest_truck(vehicles, gross), found)
 
 
-def _read_row(cells: dict[str, str]) -> _Row:
-    def limits(end: str, blank: float) -> Array:
-        names = [f"spacing{gap}_{end}_ft" for gap in range(1, int(cells["axles"]))]
-        pounds = [cells[f"gross_{end}_lb"], cells.get(f"axle1_{end}_lb")]
-        values = [float(cell or blank) for cell in pounds] + [
-            float(cells[name] or blank) * 100 for name in names
-        ]
-        return np.rint(values)[:, None]
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]+", "", heading.lower())
 
-    if not 1 <= (fhwa_class := int(cells["fhwa_class"])) <= 13:
-        raise ValueError(f"class {fhwa_class} is not one of FHWA's 1 to 13")
-    return _Row(fhwa_class, limits("min", -np.inf), limits("max", np.inf))
+
+def _read_row(cells: dict[str, str]) -> tuple[int, _Row]:
+    def number(name: str, blank: float) -> float:
+        if (cell := cells.get(_key(name), "" if name.startswith("axle1") else None)) is None:
+            raise ValueError(f"needs a column {name}")
+        text = cell.strip()
+        if name.endswith("_lb") and (thousands := _THOUSANDS.match(text)):
+            text = text.replace(thousands[1], "")
+        if text and not _NUMBER.fullmatch(text):
+            raise ValueError(f"{name} is not a number: {text[:40]!r}")
+        return float(text.replace(",", ".") or blank)
+
+    def limits(end: str, blank: float) -> Array:
+        pounds = [number(f"{name}_{end}_lb", blank) for name in ("gross", "axle1")]
+        gaps = [number(f"spacing{gap}_{end}_ft", blank) * 100 for gap in range(1, int(axles))]
+        return np.rint(pounds + gaps)[:, None]
+
+    if (fhwa_class := number("fhwa_class", 0)) not in range(1, 14):
+        raise ValueError("fhwa_class is not one of FHWA's 1 to 13")
+    if (axles := number("axles", 0)) not in range(1, MAX_AXLES + 1):
+        raise ValueError(f"axles is not from 1 to {MAX_AXLES}")
+    return int(axles), _Row(int(fhwa_class), limits("min", -np.inf), limits("max", np.inf))
 
 
 def _groups(vehicles: Vehicles) -> Array:
