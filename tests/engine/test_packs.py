@@ -73,7 +73,7 @@ def test_a_pack_that_extends_maryland_keeps_its_readings(pack):
         (f"[[single_axle]]\n{DATED}lb = 22,000", "not valid TOML.*line 5"),
         ('[[gross]]\nlb = 90000\ncitation = "x"', "gross.from: missing"),
         ("[[gross]]\nlb = 90000\nfrom = 2026-01-01", "gross.citation: missing"),
-        ('[[gross]]\nfrom = "1/2/2026"\ncitation = "x"', "gross.from: Invalid RFC3339"),
+        ('[[gross]]\nfrom = "1/2/2026"\ncitation = "x"', "gross.from: write a date as"),
         (f"[[gross]]\n{DATED}[[gross]]\n{DATED}", "gross.from: two entries start on 2026-01-01"),
         (f"[[tridem_axle]]\n{DATED}", "tridem_axle: needs `lb`"),
         (f'[[bridge_formula]]\n{DATED}ties = "even"', "bridge_formula.ties: 'even' is not one of down, up"),

@@ -2,7 +2,7 @@
 
 import math
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,6 +13,12 @@ from wim.model.text import decode_text
 
 T = TypeVar("T")
 MAX_BYTES = 4_000_000
+_PLAINER = {
+    "Object missing required field": "needs",
+    "Invalid RFC3339 encoded date": "write a date as 2026-01-31",
+    "Expected `array`, got `object`": "there may be several, so head each with [[double brackets]]",
+    "Expected `array`": "Expected a list in [brackets]",
+}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -37,19 +43,22 @@ def _finite(text: str) -> float:
     return number
 
 
-def convert(raw: object, kind: type[T], file: object, key: str = "") -> T:
-    """`raw`, found under `key` in `file`, as a `kind`. Structs must forbid unknown fields."""
+def convert(raw: object, kind: type[T], file: object, key: str = "", homes: Mapping[str, str] = {}) -> T:
+    """`raw`, found under `key` in `file`, as a `kind`. Structs must forbid unknown fields.
+
+    `homes` says where keys belong, for one that is spelled right but is in the wrong table.
+    """
     try:
         return msgspec.convert(raw, kind, str_keys=True)
     except msgspec.ValidationError as error:
         from msgspec.inspect import type_info
 
         cause, _, path = str(error).partition(" - at `$")
-        found = next(iter(_mistakes(raw, type_info(kind), key)), None)
-        where, cause = found or (
-            key + path.rstrip("`"),
-            cause.replace("Object missing required field", "needs"),
-        )
+        for words, plainer in _PLAINER.items():
+            cause = cause.replace(words, plainer)
+        where, cause = next(iter(_mistakes(raw, type_info(kind), key)), (key + path.rstrip("`"), cause))
+        if cause.startswith("unknown key") and (home := homes.get(where.rpartition(".")[2])):
+            cause = f"unknown key here; it belongs {home}"
         raise WimError(": ".join(filter(None, (str(file), where.lstrip("."), cause)))) from None
 
 

@@ -23,6 +23,15 @@ _AS = {
     "federal": " under the federal limits",
     "axle_loading": " under Michigan's axle loading",
 }
+_FEDERAL = (
+    "single_axle",
+    "tandem_axle",
+    "tridem_axle",
+    "quad_axle",
+    "bridge_formula",
+    "two_tandems",
+    "gross",
+)
 _TABLE_AXLES = range(2, 10)
 _TABLE_FEET = range(4, 61)
 
@@ -59,6 +68,8 @@ class Question:
                 start, citation = keys.pop("from"), keys.pop("citation")
                 lines = [*_key_lines(keys)] if keys.pop("applies", True) else ["does not apply"]
                 when = " (only where a station sets it)" if name == "lift_axle_share" else ""
+                if self.law.axle_loading and name in _FEDERAL:
+                    when = " (only on special designated roads)"
                 title = plain(f"{name}{when}: {citation}{f', from {start}' if start else ''}")
                 blocks.append("\n    ".join([title, *lines]))
         return "\n".join(blocks)

@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 from datetime import date
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -47,7 +48,7 @@ def load_pack(name: str, folder: Path = Path(), depth: int = 0) -> Pack:
     built_in = not name.lower().endswith(".toml")
     if built_in and name.lower() not in pack_names():
         raise WimError(f"{name!r} is neither a rule pack nor a .toml file; {nearest(name, pack_names())}")
-    path = PACKS / f"{name.lower()}.toml" if built_in else folder / Path(name).expanduser()
+    path = PACKS / f"{name.lower()}.toml" if built_in else folder / expanduser(name)  # noqa: PTH111
     raw = read_toml(path)
     readings, counties = (raw.pop("readings", None), raw.pop("counties", ())) if built_in else (None, ())
     header = convert({key: raw.pop(key) for key in _Header.__struct_fields__ if key in raw}, _Header, path)

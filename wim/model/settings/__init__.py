@@ -1,15 +1,17 @@
 """The settings file, `wim.toml`."""
 
+from os.path import expanduser
 from pathlib import Path
 from typing import Annotated, Any
 
-from msgspec import Meta
+from msgspec import Meta, field
 from msgspec.structs import replace
 
 from wim.model.errors import WimError
 from wim.model.record import StationId
 from wim.model.settings.crew import Crew
 from wim.model.settings.kafka import Kafka
+from wim.model.settings.reading import Reading
 from wim.model.settings.section import Section
 from wim.model.settings.station import Station
 from wim.model.settings.web import Web
@@ -29,9 +31,9 @@ class Settings(Section, frozen=True):
     classification: str | None = None
     kafka: Kafka = Kafka()
     web: Web = Web()
-    crews: dict[str, Crew] = {}
+    crews: dict[str, Crew] = field(default_factory=dict)
     defaults: Station = Station()
-    stations: dict[StationId, Station] = {}
+    stations: dict[StationId, Station] = field(default_factory=dict)
     file: str | None = None  # where these were read; not a key of the file
 
     def station(self, station_id: str) -> Station:
@@ -39,7 +41,7 @@ class Settings(Section, frozen=True):
 
     def path(self, name: str) -> Path:
         """A file that the settings name, which is relative to the settings file."""
-        return Path(self.file or DEFAULT_FILE).parent / Path(name).expanduser()
+        return Path(self.file or DEFAULT_FILE).parent / expanduser(name)  # noqa: PTH111 (Path raises on ~x)
 
     def with_rules(self, rules: str) -> "Settings":
         """Every station under one pack, named as on a command line."""
@@ -47,6 +49,18 @@ class Settings(Section, frozen=True):
             rules = str(Path(rules).absolute())
         stations = {name: replace(station, rules=rules) for name, station in self.stations.items()}
         return replace(self, defaults=replace(self.defaults, rules=rules), stations=stations)
+
+
+_HOMES = {
+    key: home
+    for section, home in (
+        (Settings, "at the top of the file, above every [table]"),
+        (Station, "under [defaults] or [stations.ID]"),
+        (Reading, "under [defaults.reading] or [stations.ID.reading]"),
+    )
+    for key in section.__struct_fields__
+    if key not in ("file", "name")  # other tables have these too
+}
 
 
 def load_settings(path: Path | None = None) -> Settings:
@@ -59,10 +73,10 @@ def load_settings(path: Path | None = None) -> Settings:
 def parse_settings(raw: dict[str, Any], file: str = str(DEFAULT_FILE)) -> Settings:
     if "file" in raw:
         raise WimError(f"{file}: file: unknown key")
-    settings = convert({**raw, "stations": {}, "file": file}, Settings, file)
+    settings = convert({**raw, "stations": {}, "file": file}, Settings, file, homes=_HOMES)
     stations = {
         convert(name, StationId, file, f"stations.{name}"): convert(
-            _overlay(raw.get("defaults", {}), own), Station, file, f"stations.{name}"
+            _overlay(raw.get("defaults", {}), own), Station, file, f"stations.{name}", _HOMES
         )
         for name, own in convert(raw.get("stations", {}), dict[str, Any], file, "stations").items()
     }

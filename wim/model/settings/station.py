@@ -94,6 +94,8 @@ class Station(Section, frozen=True):
             ZoneInfo(self.timezone)
         except (KeyError, ValueError, OSError):
             raise ValueError(f"timezone {self.timezone!r} is not a zone such as America/New_York") from None
+        if max(self.tolerances) < 1:
+            raise ValueError("accuracy is in percent, such as [20, 15, 10]")
         if any(end < start for start, end in self.frost):
             raise ValueError("a frost period ends before it starts")
         if len({bridge.name for bridge in self.bridges}) < len(self.bridges):
