@@ -3,6 +3,7 @@ import json
 import os
 import pty
 import re
+import resource
 import select
 import subprocess
 
@@ -114,3 +115,27 @@ def test_a_long_run_shows_progress_on_a_terminal():
             process.stdin.write(LINES.encode())
             process.stdin.flush()
         assert re.match(rb"\r[\d,]+ records, [\d,]+ a second", os.read(screen, 100))
+
+
+def test_output_that_is_cut_short_is_an_error_even_if_unbuffered(tmp_path):
+    with (tmp_path / "out.jsonl").open("wb") as out:
+        result = subprocess.run(
+            [*WIM, "check", "-", "--output", "jsonl"],
+            input=LINES.encode(),
+            stdout=out,
+            stderr=subprocess.PIPE,
+            env=os.environ | {"PYTHONUNBUFFERED": "1", "PYTHONDONTWRITEBYTECODE": "1"},
+            preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+        )
+    assert result.returncode and b"wim: " in result.stderr and b"File too large" in result.stderr
+
+
+def test_michigans_federal_limits_are_marked_as_those_of_some_roads():
+    assert "\ngross (only on special designated roads): " in wim("rules", "michigan").stdout
+    assert "\ngross: " in wim("rules", "federal").stdout
+
+
+def test_whole_numbers_as_a_data_frame_writes_them():
+    line = json.dumps(json.loads(LINES.splitlines()[1]) | {"id": 2.0, "lane": 1.0})
+    read = json.loads(wim("check", "-", "--output", "jsonl", input=line).stdout)["record"]
+    assert (read["id"], read["lane"]) == ("2", 1)

@@ -1,9 +1,11 @@
+import msgspec
 import pytest
 
 from tests.support import ARRIVED, NOMINAL, record, screen
 from wim.model.errors import WimError
 from wim.model.record import Record, Rejected, decode_record
 from wim.model.roster import Roster
+from wim.model.screening import Screening
 from wim.model.settings import load_settings, parse_settings
 from wim.screening import Engine
 from wim.vehicles.batch import Batch
@@ -75,6 +77,42 @@ def test_the_classification_table_can_be_replaced(tmp_path):
     (tmp_path / "classes.csv").write_text(header + "4,2,,,14,sixteen\n")
     with pytest.raises(WimError, match=r"classes\.csv:2: .*sixteen"):
         Engine(settings)
+
+
+@pytest.mark.parametrize(
+    "row", ["4;2;12.000;;14,5;16", '4,2,"12,000",,14.5,16', "4.0\t2.0\t12000.000\t\t14.500\t16"]
+)
+def test_a_classification_table_as_a_spreadsheet_saves_it(tmp_path, row):
+    header = "FHWA class,Axles,Gross min (lb),Gross max (lb),Spacing 1 min (ft),Spacing 1 max (ft)"
+    header = header.replace(",", max(";,\t", key=row.count))
+    (tmp_path / "classes.csv").write_text(f"Our classes\n\n{header}\n{row}\n", "utf-16")
+    settings, engine = load(tmp_path, 'classification = "classes.csv"')
+    trucks = [record([6_000, 6_000], [14.5]), record([6_000, 5_990], [14.5]), record([6_000, 6_000], [14.49])]
+    found = engine.screen(Batch(trucks, settings, ARRIVED)).screenings()
+    assert [s.fhwa_class for s in found] == [4, None, None]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('rules = "federal"', r"rules: .* belongs under \[defaults\]"),
+        ('[stations.A]\nplates = "plates.csv"', "stations.A.plates: .* belongs at the top"),
+        ('[defaults]\nweight_unit = "kg"', r"belongs under \[defaults.reading\]"),
+        ("[defaults]\naccuracy = [0.2, 0.15, 0.1]", "accuracy is in percent"),
+        ('[defaults.bridges]\nname = "Mill Run"', "double brackets"),
+        ('[[defaults.out_of_service]]\nfrom = "6/1/2026"', "write a date as 2026-01-31"),
+        ('[defaults]\nrules = "~$ours.toml"', "ours.toml: No such file"),
+    ],
+)
+def test_a_usual_slip_is_explained(tmp_path, text, message):
+    with pytest.raises(WimError, match=message):
+        load(tmp_path, text)
+
+
+def test_the_screening_of_a_wild_weight_can_be_read_back_after_calibration():
+    wild = screen(record([9_000_000, 9_000], [15]), calibration=[{"from": "2000-01-01", "factor": 1.2}])
+    read = msgspec.json.decode(msgspec.json.encode(wild), type=Screening)
+    assert (read.verdict, read.record.weights_lb) == ("unreliable", [10_000_000, 10_800])
 
 
 def test_unlisted_stations_are_bounded():

@@ -39,5 +39,8 @@ class _Commands(click.Group):
 @click.version_option(package_name="wim-screening")
 def main() -> None:
     """Screen weigh-in-motion records for overweight trucks."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and isinstance(sys.stdout.buffer, io.FileIO):
+        # Under PYTHONUNBUFFERED a write that is cut short, as by a full disk, would go unnoticed.
+        sys.stdout = os.fdopen(sys.stdout.fileno(), "w", 1, sys.stdout.encoding, closefd=False)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for a name that the terminal cannot spell

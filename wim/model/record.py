@@ -8,11 +8,12 @@ import msgspec
 from msgspec import Meta, Struct
 
 MAX_AXLES = 40
+MAX_POUNDS = 10_000_000
 MAX_STATION_LENGTH = 64
 MAX_RECORD_BYTES = 65_536
 
 # Wide enough for any faulty sensor, which is flagged later; what lies outside is no measurement at all.
-_WEIGHT = Meta(ge=-10_000_000, le=10_000_000)
+_WEIGHT = Meta(ge=-MAX_POUNDS, le=MAX_POUNDS)
 Pounds = Annotated[int, _WEIGHT] | Annotated[float, _WEIGHT]
 Measure = Annotated[float, Meta(ge=-100_000, le=100_000)]
 Label = Annotated[str, Meta(max_length=64)]

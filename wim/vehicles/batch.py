@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from msgspec.structs import replace
 
-from wim.model.record import Record
+from wim.model.record import MAX_POUNDS, Record
 from wim.model.settings import Settings
 from wim.model.settings.station import Calibration, OutOfService, Station
 from wim.vehicles.axles import Array, Vehicles
@@ -101,10 +101,12 @@ class Batch(Columns):
         """The rows by number of axles, calibrated: what is screened."""
         if (self.calibration == 1).all():
             return self.measured
-        return [
-            Vehicles(v.rows, np.rint(v.weights * self.calibration[v.rows, None]).astype(np.int64), v.gaps)
-            for v in self.measured
-        ]
+        groups = []
+        for v in self.measured:
+            # A faulty sensor's weight must still fit a record, or its screening could not be read back.
+            pounds = np.rint(v.weights * self.calibration[v.rows, None]).clip(-MAX_POUNDS, MAX_POUNDS)
+            groups.append(Vehicles(v.rows, pounds.astype(np.int64), v.gaps))
+        return groups
 
     @cached_property
     def gross(self) -> Array:
