@@ -17,4 +17,4 @@ class Health(Section, frozen=True):
     tandem_percent: Percent = 3
     rise_percent: Percent = 5  # of all vehicles
     silent_minutes: Minutes = 15  # the least silence; a quiet lane is allowed more
-    clock_minutes: Minutes = 30
+    clock_minutes: Minutes = 5  # a clock any slower pages nobody
