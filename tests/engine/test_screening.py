@@ -135,9 +135,15 @@ def test_a_low_lift_axle_tells_the_officer_to_gauge_the_pressure():
     assert "air pressure" in screen(record([15_000, 7_000, 26_000, 26_000], NOMINAL[1])).checks[0]
 
 
+@pytest.mark.parametrize("registration", [None, "dump_service"])
+def test_the_officer_checks_a_registration_only_if_it_is_unknown(registration):
+    checks = screen(record(*RAISED, registration=registration)).checks
+    assert ("Check for a dump service registration" in checks) == (registration is None)
+
+
 def test_an_exempt_vehicle_has_no_limit():
     got = screen(record(*HEAVY, exemption="fire apparatus"))
-    assert (got.verdict, got.reading) == ("compliant", "exempt")
+    assert (got.verdict, got.reading, got.summary) == ("compliant", "exempt", "Exempt")
 
 
 def test_the_lowest_posting_binds_in_every_reading():

@@ -108,6 +108,7 @@ def test_no_trucks(impact, tmp_path, options):
     assert "0 trucks" in impact([record(*CAR)], options)
 
 
+@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
 def test_the_page_plots_moment_against_span_and_loads_nothing(impact):
     html = impact([record(*NOMINAL, station="<b>A</b>")], "--output html")
     with sync_playwright() as playwright:

@@ -72,7 +72,7 @@ class Screened:
                 confidence=None,
                 alert=False,
                 fine_usd=None,
-                summary="Within the limits",
+                summary=summary.COMPLIANT[READINGS[reading]],
                 findings=[],
                 impact=impact,
             )
@@ -128,7 +128,9 @@ class Screened:
                 screening.fine_usd = fine if fine >= 0 else None
                 screening.summary = summary.describe(screening.findings[0])
                 rules = frozenset([f.rule for f in screening.findings if f.reading == screening.reading])
-                screening.checks = summary.checks(screening.reading, rules)
+                screening.checks = summary.checks(
+                    screening.reading, rules, bool(screening.record.registration)
+                )
             elif verdict == UNRELIABLE:
                 screening.reading, screening.summary = None, summary.unreliable(screening.flags)
             else:

@@ -31,6 +31,7 @@ _CONDITIONS = {
     ("federal",): "under the federal limits, which this road allows",
     ("axle_loading",): "under Michigan's axle loading, which this road allows",
 }
+COMPLIANT = dict.fromkeys(READINGS, "Within the limits") | {"permit": "Within its permit", "exempt": "Exempt"}
 _FAULTS = {
     "axle_weight": "an axle weight cannot be true",
     "axle_spacing": "an axle spacing cannot be true",
@@ -80,12 +81,12 @@ def unreliable(flags: tuple[str, ...]) -> str:
 
 
 @cache
-def checks(reading: str, rules: frozenset[str]) -> tuple[str, ...]:
+def checks(reading: str, rules: frozenset[str], registered: bool) -> tuple[str, ...]:
     """What to do at the stop of a violation with these rules under its governing reading."""
     steps = [_CHECKS[rule] for rule in _CHECKS if rule in rules]
     if rules - {"dump_service_speed", "axle_count", "lift_axle_share"}:
         steps.append("Weigh on a static scale")
-    if reading.startswith("dump_service"):
+    if reading.startswith("dump_service") and not registered:
         steps.append("Check for a dump service registration")
     steps.append(
         "Check the permit's limits and route" if reading == "permit" else "Ask for an overweight permit"
