@@ -4,7 +4,6 @@ import asyncio
 import functools
 import itertools
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -80,16 +79,22 @@ class Process:
         self._process.wait()
 
 
-def seconds(*commands: Sequence[object], runs: int) -> list[float]:
-    """Each command's median time from start to exit. They take turns, so that noise falls on all alike."""
+def fastest(*runs: Callable[[], Drained], turns: int) -> list[float]:
+    """Each run's best rate. They take turns, so that a slow spell of the machine falls on all alike."""
+    rates = [[run().rate for run in runs] for _ in range(turns)]
+    return [max(each) for each in zip(*rates, strict=True)]
+
+
+def seconds(*commands: Sequence[object], turns: int) -> list[float]:
+    """Each command's least time from start to exit, likewise."""
 
     def once(command: Sequence[object]) -> float:
         start = time.perf_counter()
         subprocess.run(list(map(str, command)), check=True, capture_output=True)
         return time.perf_counter() - start
 
-    turns = [[once(command) for command in commands] for _ in range(runs)]
-    return [statistics.median(times) for times in zip(*turns, strict=True)]
+    times = [[once(command) for command in commands] for _ in range(turns)]
+    return [min(each) for each in zip(*times, strict=True)]
 
 
 @functools.cache
@@ -180,8 +185,3 @@ class Rig:
         start = times[len(times) // 10]
         share = sum(moment > start for moment in times) / len(times)
         return Drained(count * share / (times[-1] - start) * 1000, process.megabytes)
-
-    @functools.cached_property
-    def usual(self) -> Drained:
-        """The worker with the built-in settings: the median of three runs, since most rows compare with it."""
-        return sorted(self.drain(traffic()) for _ in range(3))[1]

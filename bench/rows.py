@@ -6,14 +6,28 @@ import subprocess
 import sys
 import time
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import msgspec
 import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
-from bench.rig import BASELINES, RECORDS, STATIONS, WIM, Process, Result, Rig, repeated, seconds, traffic
+from bench.rig import (
+    BASELINES,
+    RECORDS,
+    STATIONS,
+    WIM,
+    Drained,
+    Process,
+    Result,
+    Rig,
+    fastest,
+    repeated,
+    seconds,
+    traffic,
+)
 from wim import rules
 from wim.model.settings import Settings
 from wim.stream.outbox import Message
@@ -41,11 +55,16 @@ operating_tons = 45
 
 
 def throughput(rig: Rig) -> Iterator[Result]:
-    ours, measure = rig.usual.rate, "One worker draining a backlog"
-    command = [sys.executable, BASELINES / "textbook_faust.py", "worker"]
-    faust = rig.drain(traffic()[: RECORDS // 10], command=command).rate
+    textbook = [sys.executable, BASELINES / "textbook_faust.py", "worker"]
+    quix_job = [_quix_python(), BASELINES / "quix.py"]
+    ours, faust, quix = fastest(
+        partial(rig.drain, traffic()),
+        partial(rig.drain, traffic()[: RECORDS // 15], command=textbook),
+        partial(rig.drain, traffic(), command=quix_job),
+        turns=3,
+    )
+    measure = "One worker draining a backlog"
     yield Result(measure, _rate(ours, faust), f"textbook Faust: {faust:,.0f}/s", "15×", ours >= 15 * faust)
-    quix = rig.drain(traffic(), command=[_quix_python(), BASELINES / "quix.py"]).rate
     yield Result(measure, _rate(ours, quix), f"Quix Streams: {quix:,.0f}/s", "ahead", ours > quix)
 
 
@@ -80,7 +99,7 @@ def report(rig: Rig) -> Iterator[Result]:
         [*WIM, "report", file, "--output", "jsonl"],
         [sys.executable, BASELINES / "plain_loop.py", file],
     )
-    ours, loop = (2 * RECORDS / taken for taken in seconds(*commands, runs=3))
+    ours, loop = (2 * RECORDS / taken for taken in seconds(*commands, turns=3))
     yield Result(
         "`wim report` on JSON lines", _rate(ours, loop), f"plain loop: {loop:,.0f}/s", "ahead", ours > loop
     )
@@ -88,7 +107,7 @@ def report(rig: Rig) -> Iterator[Result]:
 
 def check(rig: Rig) -> Iterator[Result]:
     commands = [*WIM, "check", rig.file(traffic()[:1])], [sys.executable, "-c", "import numpy"]
-    ours, numpy = seconds(*commands, runs=11)
+    ours, numpy = seconds(*commands, turns=11)
     baseline = f"`import numpy`: {numpy:.2f} s"
     yield Result("`wim check` on one record", _time(ours, numpy), baseline, "under 3×", ours < 3 * numpy)
 
@@ -127,7 +146,7 @@ def restart(rig: Rig) -> Iterator[Result]:
             settings, [Message(key, value.replace(b"2025", year, 1)) for key, value, _ in traffic()[:2_000]]
         )
         times.append(asyncio.run(_until_screening(rig, settings)))
-    ours, (faust,) = statistics.median(times), seconds([sys.executable, "-c", "import faust.app"], runs=5)
+    ours, (faust,) = statistics.median(times), seconds([sys.executable, "-c", "import faust.app"], turns=5)
     baseline = f"`import faust.app`: {faust:.2f} s"
     yield Result(
         "A killed worker screening again", _time(ours, faust), baseline, "within 10×", ours <= 10 * faust
@@ -138,18 +157,24 @@ def restart(rig: Rig) -> Iterator[Result]:
 
 
 def stations(rig: Rig) -> Iterator[Result]:
-    yield _beside_usual(rig, "1,000 stations", rig.drain(traffic(1_000)).rate, f"{STATIONS} stations", 2 / 3)
+    return _beside_usual(
+        rig, {"1,000 stations": partial(rig.drain, traffic(1_000))}, f"{STATIONS} stations", 2 / 3
+    )
 
 
 def packs(rig: Rig) -> Iterator[Result]:
     default = Settings().defaults.rules
-    for name in sorted({file.stem for file in Path(rules.__file__).parent.glob("packs/*.toml")} - {default}):
-        rate = rig.drain(traffic(), f'[defaults]\nrules = "{name}"').rate
-        yield _beside_usual(rig, f"The pack `{name}`", rate, f"`{default}`", 0.8)
+    names = sorted({file.stem for file in Path(rules.__file__).parent.glob("packs/*.toml")} - {default})
+    runs = {
+        f"The pack `{name}`": partial(rig.drain, traffic(), f'defaults.rules = "{name}"') for name in names
+    }
+    return _beside_usual(rig, runs, f"`{default}`", 0.8)
 
 
 def bridges(rig: Rig) -> Iterator[Result]:
-    yield _beside_usual(rig, "Three bridges a station", rig.drain(traffic(), BRIDGES).rate, "none", 2 / 3)
+    return _beside_usual(
+        rig, {"Three bridges a station": partial(rig.drain, traffic(), BRIDGES)}, "none", 2 / 3
+    )
 
 
 ROWS = {
@@ -166,11 +191,14 @@ def _time(ours: float, baseline: float) -> str:
     return f"{ours:.2f} s ({ours / baseline:.1f}×)"
 
 
-def _beside_usual(rig: Rig, measure: str, rate: float, baseline: str, share: float) -> Result:
-    usual = rig.usual.rate
-    return Result(
-        measure, _rate(rate, usual), f"{baseline}: {usual:,.0f}/s", f"{share:.2f}×", rate >= share * usual
-    )
+def _beside_usual(
+    rig: Rig, runs: dict[str, Callable[[], Drained]], baseline: str, share: float
+) -> Iterator[Result]:
+    usual, *rates = fastest(partial(rig.drain, traffic()), *runs.values(), turns=2)
+    for measure, rate in zip(runs, rates, strict=True):
+        yield Result(
+            measure, _rate(rate, usual), f"{baseline}: {usual:,.0f}/s", f"{share:.2f}×", rate >= share * usual
+        )
 
 
 def _quix_python() -> Path:
