@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Generic, Protocol, TypeVar
 
 from aiokafka import TopicPartition
-from aiokafka.errors import KafkaError, ProducerFenced
+from aiokafka.errors import KafkaConnectionError, KafkaError, ProducerFenced
 from faust.types import TP
 
 from wim.model.errors import WimError
@@ -70,6 +70,7 @@ class Partition(Generic[S]):
 
     async def hold(self) -> None:
         """Runs until cancelled. Whatever goes wrong with the broker, it goes back to the last commit."""
+        said = None
         while True:
             claim = changelog.Claim(self._options, self._settings.topic_prefix, self.source)
             try:
@@ -78,6 +79,7 @@ class Partition(Generic[S]):
                     await in_background(changelog.ensure_worker_topics, self._settings)
                     continue
                 self.state = state = await self._restore()
+                said = None
                 while True:
                     # By the clock, so that all partitions commit together and a month is added up once.
                     await _wait(self._due, state.commit_seconds - time.time() % state.commit_seconds)
@@ -87,7 +89,8 @@ class Partition(Generic[S]):
                         self.committing = False
             except (KafkaError, OSError, BrokerUnreachable) as error:
                 raise_if_lasting(error)
-                log.warning("%s partition %d goes back to its last commit: %s", *self.source, _why(error))
+                if said != (said := _why(error)):
+                    log.warning("%s partition %d goes back to its last commit: %s", *self.source, said)
             finally:
                 self.state, self.committing = None, False
                 await claim.close()
@@ -143,6 +146,8 @@ class Partition(Generic[S]):
 def _why(error: Exception) -> str:
     if isinstance(error, ProducerFenced):
         return "another worker has claimed it; if this goes on, two workers have the same --name"
+    if isinstance(error, KafkaConnectionError):
+        return "cannot reach the broker"
     return str(error) or "the broker did not answer"
 
 
