@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import faust
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
 from aiokafka.errors import IllegalStateError, KafkaError
-from faust.app.base import BootStrategy
+from faust.app import base
 from faust.tables import TableManager
 from faust.transport.drivers import aiokafka as driver
 from faust.types import TP, ConsumerMessage
@@ -211,7 +211,7 @@ class BatchingApp(faust.App):
 
     logger = _FAUST_LOG
 
-    class BootStrategy(BootStrategy):
+    class BootStrategy(base.BootStrategy):
         enable_kafka_producer = False  # it costs too much a message, and cannot be fenced by partition
 
     def __init__(self, group: str, member: str, link: Link) -> None:
