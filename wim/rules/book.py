@@ -45,7 +45,7 @@ class Rulebook:
 
     def cases(self, batch: Batch, seen: Seen) -> Iterator[tuple[Pack, Case]]:
         named = batch.by_station(lambda station: station.rules)
-        for name in np.unique(named).tolist():
+        for name in sorted(set(named.tolist())):
             pack, theirs = self._packs[name], (named == name)[batch.station]
             era = np.searchsorted(np.array(pack.changes, "datetime64[D]"), batch.date, "right") - 1
             for number in np.flatnonzero(np.bincount(era[theirs])).tolist():

@@ -32,9 +32,10 @@ class Screened:
 
     def rules_broken(self) -> tuple[Array, Array]:
         """Rows and their places in RULES: each violation once for each rule of its governing reading."""
-        found = self.judged.findings
-        pairs = np.unique((found.row * len(RULES) + found.rule)[self.judged.governing])
-        return pairs // len(RULES), pairs % len(RULES)
+        found, governing = self.judged.findings, self.judged.governing
+        broken = np.zeros((len(self.batch), len(RULES)), bool)
+        broken[found.row[governing], found.rule[governing]] = True
+        return np.divmod(np.flatnonzero(broken), len(RULES))
 
     def screenings(self, rows: Array | None = None) -> list[Screening]:
         """Those of the rows in a mask or in ascending order; by default, of all."""
