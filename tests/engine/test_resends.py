@@ -3,8 +3,9 @@ from hypothesis import strategies as st
 from kafka.partitioner import murmur2
 
 from tests.support import ARRIVED, NOMINAL, record
+from wim.model.partitioner import partition_of
 from wim.model.settings import Settings
-from wim.screening.resends import Window, drop_resends, partition_of
+from wim.screening.resends import Window, drop_resends
 from wim.vehicles.batch import Batch
 
 
@@ -36,4 +37,4 @@ def test_a_window_holds_the_last_keys_that_it_accepted(batches, size):
 
 @given(st.text(min_size=1), st.integers(1, 64))
 def test_files_are_partitioned_as_kafka_would(station, partitions):
-    assert partition_of(station, partitions) == (murmur2(station.encode()) & 0x7FFFFFFF) % partitions
+    assert partition_of(station.encode(), partitions) == (murmur2(station.encode()) & 0x7FFFFFFF) % partitions

@@ -11,9 +11,10 @@ from tests.kafka_fixtures import Broker, write_settings
 from tests.support import NOMINAL, record
 from wim.local.process import free_port
 from wim.model.errors import WimError
+from wim.model.partitioner import partition_of
 from wim.model.settings import Settings
 from wim.stream import client
-from wim.stream.client import BrokerUnreachable, Publisher, partition_of, read_topic
+from wim.stream.client import BrokerUnreachable, Publisher, read_topic
 from wim.stream.topics import Topics, create_topics, ensure_topics
 
 

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 import click
 
 from wim.cli.files import Input
+from wim.model.partitioner import partition_of
 from wim.model.settings import Settings
 from wim.screening import Engine, Screened
-from wim.screening.resends import Window, drop_resends, partition_of
+from wim.screening.resends import Window, drop_resends
 from wim.vehicles.batch import Batch
 
 if TYPE_CHECKING:
@@ -47,7 +48,7 @@ class Run:
             yield chunk, self.engine.screen(batch)
 
     def _window_of(self, station: str) -> Window:
-        return self._windows[partition_of(station, self.settings.partitions)]
+        return self._windows[partition_of(station.encode(), self.settings.partitions)]
 
     def finish(self) -> None:
         """Says how many resends were dropped, and exits with 1 if any input was rejected."""

@@ -2,7 +2,6 @@
 
 from collections import Counter, deque
 from collections.abc import Callable, Iterable
-from functools import lru_cache
 from itertools import islice
 
 import numpy as np
@@ -44,18 +43,3 @@ def drop_resends(batch: Batch, window_of: Callable[[str], Window]) -> tuple[Batc
         keep[rows] = window.admit(batch.keys[rows].tolist())
     resent = Counter(batch.station_ids[station] for station in batch.station[~keep].tolist())
     return batch.where(keep) if resent else batch, resent
-
-
-@lru_cache(maxsize=16_384)
-def partition_of(station: str, partitions: int) -> int:
-    """Where Kafka's default partitioner, murmur2, sends a station. Importing a client for it would slow every start."""
-    data, factor, mask = station.encode(), 0x5BD1E995, 0xFFFFFFFF
-    whole = len(data) & ~3
-    hashed = 0x9747B28C ^ len(data)
-    for start in range(0, whole, 4):
-        word = int.from_bytes(data[start : start + 4], "little") * factor & mask
-        hashed = (hashed * factor ^ (word ^ word >> 24) * factor) & mask
-    if data[whole:]:
-        hashed = (hashed ^ int.from_bytes(data[whole:], "little")) * factor & mask
-    hashed = (hashed ^ hashed >> 13) * factor & mask
-    return ((hashed ^ hashed >> 15) & 0x7FFFFFFF) % partitions

@@ -15,9 +15,9 @@ from typing import Any, TypeVar
 import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError, RetriableError, SaslAuthenticationFailedError
-from kafka.partitioner import murmur2
 
 from wim.model.errors import WimError
+from wim.model.partitioner import partition_of
 from wim.model.record import Record
 from wim.model.settings import Settings
 
@@ -72,11 +72,6 @@ def explained(settings: Settings) -> Iterator[None]:
         raise BrokerUnreachable(f"cannot reach the broker at {settings.broker}: {error}") from None
     except KafkaError as error:
         raise WimError(f"the broker at {settings.broker} refused: {error}") from None
-
-
-def partition_of(key: bytes, partitions: int) -> int:
-    """Where Java's producer would put this key."""
-    return int(murmur2(key) & 0x7FFFFFFF) % partitions
 
 
 class Publisher:

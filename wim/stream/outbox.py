@@ -1,7 +1,6 @@
 """Publishes messages in bulk, and cuts down any that the broker finds too large."""
 
 import asyncio
-import functools
 from collections import defaultdict
 from collections.abc import Awaitable, Iterable, Sequence
 from typing import NamedTuple
@@ -12,14 +11,12 @@ from aiokafka.errors import MessageSizeTooLargeError
 from faust.types import TP
 
 from wim.model.errors import WimError
+from wim.model.partitioner import partition_of
 from wim.model.screening import Screening
-from wim.stream.client import partition_of
 from wim.stream.topics import Topics
 
 BATCH_BYTES = 512 * 1024
 MAX_MESSAGE_BYTES = 8 * 2**20  # far above this, a broker hangs up instead of answering
-
-_partition_of = functools.lru_cache(maxsize=8192)(partition_of)
 
 
 class Message(NamedTuple):
@@ -36,7 +33,7 @@ def by_partition(topic: str, partitions: int, messages: Iterable[Message]) -> di
     """The messages, placed by key as Java's producer would. Only the start of a very long key counts."""
     placed = defaultdict(list)
     for message in messages:
-        placed[_partition_of((message.key or b"")[:512], partitions)].append(message)
+        placed[partition_of((message.key or b"")[:512], partitions)].append(message)
     return {TP(topic, number): some for number, some in placed.items()}
 
 

@@ -14,10 +14,11 @@ from aiokafka import ConsumerRecord
 from wim.health import combine
 from wim.model.health import StationHealth
 from wim.model.monthly import Monthly
+from wim.model.partitioner import partition_of
 from wim.model.settings import Settings
 from wim.monthly import merge
 from wim.stream import changelog
-from wim.stream.client import aiokafka_options, partition_of
+from wim.stream.client import aiokafka_options
 from wim.stream.outbox import Message, by_partition
 from wim.stream.partition import Checkpoint
 
