@@ -2,11 +2,15 @@
 
 import os
 import shutil
+import struct
 import subprocess
 import time
 import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 
 import pytest
+from kafka import KafkaAdminClient
 
 from wim.local import broker as embedded
 from wim.local.process import free_port
@@ -18,6 +22,49 @@ class Broker(embedded.Broker):
 
     def __init__(self, folder, properties=None):
         super().__init__(folder, free_port(), properties)
+
+    def power_cut(self, ends):
+        """Kills it, takes all from the given offset on off each `(topic, partition)`, and starts it again."""
+        self.kill()
+        for (topic, partition), end in ends.items():
+            folder = self.folder / "kafka" / f"{topic}-{partition}"
+            (segment,) = folder.glob("*.log")
+            data, size = segment.read_bytes(), 0
+            while (batch := struct.unpack_from(">qi", data, size))[
+                0
+            ] < end:  # its first offset and its length
+                size += 12 + batch[1]
+            assert batch[0] == end, "a batch is lost whole"
+            os.truncate(segment, size)
+            for derived in [*folder.glob("*index"), *folder.glob("*.snapshot")]:
+                derived.unlink()
+        for checkpoint in (self.folder / "kafka").glob("re*-offset-checkpoint"):
+            checkpoint.unlink()
+        self.start()
+
+
+@contextmanager
+def cluster(folder, size):
+    """Brokers that are also the controllers, with Kafka's own topics on all of them."""
+    brokers = [Broker(folder / f"broker-{number}") for number in range(size)]
+    controllers = [f"127.0.0.1:{free_port()}" for _ in brokers]
+    for number, broker in enumerate(brokers):
+        broker.cluster_id = brokers[0].cluster_id
+        broker.properties |= {
+            "node.id": number,
+            "listeners": f"CLIENT://{broker.address},CONTROLLER://{controllers[number]}",
+            "controller.quorum.voters": ",".join(f"{n}@{address}" for n, address in enumerate(controllers)),
+            "offsets.topic.replication.factor": size,
+            "transaction.state.log.replication.factor": size,
+            "transaction.state.log.min.isr": size - 1,
+        }
+    try:
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(Broker.start, brokers))
+        yield brokers
+    finally:
+        for broker in brokers:
+            broker.kill()
 
 
 def write_settings(folder, address, extra=""):
@@ -48,6 +95,31 @@ def broker(tmp_path_factory):
         running.start()
         yield running.address
         running.kill()
+
+
+@pytest.fixture(scope="session")
+def spare_broker(tmp_path_factory):
+    broker = Broker(tmp_path_factory.mktemp("own"), {"log.cleaner.backoff.ms": 100})
+    yield broker
+    broker.kill()
+
+
+@pytest.fixture
+def own_broker(spare_broker):
+    """A running broker that the test may stop."""
+    if not spare_broker.child or spare_broker.child.status is not None:
+        spare_broker.start()
+    return spare_broker
+
+
+def remake(settings, topic, configs=None):
+    """Deletes a topic and makes it again, unless one of wim's processes is quicker."""
+    with closing(KafkaAdminClient(bootstrap_servers=settings.broker)) as admin:
+        admin.delete_topics([topic])
+    with closing(KafkaAdminClient(bootstrap_servers=settings.broker)) as admin:
+        shape = {"num_partitions": settings.partitions, "replication_factor": 1, "configs": configs or {}}
+        admin.create_topics({topic: shape}, raise_errors=False)
+        admin.wait_for_topics([topic])
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -27,7 +28,7 @@ from wim.local.process import free_port
 from wim.model.health import StationHealth
 from wim.simulate import simulate
 from wim.stream.changelog import WorkerTopics, ensure_worker_topics, read_to_end, reader
-from wim.stream.client import Publisher, read_topic
+from wim.stream.client import Publisher, aiokafka_options, read_topic
 
 
 def traffic(count, **options):
@@ -37,7 +38,7 @@ def traffic(count, **options):
 
 
 class Worker:
-    def __init__(self, settings, name, before=""):
+    def __init__(self, settings, name, before="", **environment):
         """`before` is Python that the process runs first, to plant a fault."""
         self.port, folder = free_port(), Path(settings.file).parent
         self.log = folder / f"{name}-{self.port}.log"
@@ -47,7 +48,9 @@ class Worker:
         options = ["--config", settings.file, "--name", name, "--metrics-port", str(self.port)]
         with self.log.open("w") as log:
             command = [sys.executable, "-c", script, "worker", *options]
-            self.process = subprocess.Popen(command, cwd=self.folder, stderr=log)
+            self.process = subprocess.Popen(
+                command, cwd=self.folder, stderr=log, env=os.environ | environment
+            )
 
     def get(self, route):
         """The status and the text, or none while it is not listening."""
@@ -99,12 +102,12 @@ class Site:
             worker.process.wait()
             print(worker.log.name, worker.log.read_text(), sep="\n")  # shown if the test failed
 
-    def start(self, name="one", before=""):
+    def start(self, name="one", before="", **environment):
         if self.commit_seconds:
             before += (
                 f"\nfrom wim.stream.progress import Progress\nProgress.commit_seconds = {self.commit_seconds}"
             )
-        self.workers.append(Worker(self.settings, name, before))
+        self.workers.append(Worker(self.settings, name, before, **environment))
         return self.workers[-1]
 
     def wait_for(self, condition):
@@ -117,7 +120,7 @@ class Site:
         return wait_for(holds)
 
     def admin(self):
-        return closing(KafkaAdminClient(bootstrap_servers=self.settings.broker))
+        return closing(KafkaAdminClient(bootstrap_servers=self.settings.broker.split(",")))
 
     def configure(self, topic, configs):
         ensure_worker_topics(self.settings)
@@ -144,13 +147,13 @@ class Site:
         asyncio.run(run())
 
     @contextmanager
-    def load(self, seed, rate=1000):
+    def load(self, seed, rate=1000, stations=6):
         """Feeds traffic while the block runs. One record in twenty is sent twice."""
         done = Event()
 
         def run():
             with Publisher(self.settings) as publisher:
-                for batch in simulate(seed=seed, stations=6, count=3_000_000, days=700):
+                for batch in simulate(seed=seed, stations=stations, count=3_000_000, days=700):
                     for start in range(0, len(batch.records), rate // 10):
                         records = batch.records[start : start + rate // 10]
                         records += records[::20]
@@ -200,8 +203,8 @@ class Site:
     def settle(self):
         """Waits until all that was fed is in the totals, so that what is then found there is final."""
 
-        async def last_offsets(topic):  # kafka-python lacks the codecs
-            async with reader({"bootstrap_servers": self.settings.broker}) as consumer:
+        async def last_offsets(topic):
+            async with reader(aiokafka_options(self.settings)) as consumer:
                 return {m.partition: m.offset + 1 async for m in read_to_end(consumer, topic)}
 
         ensure_worker_topics(self.settings)

@@ -58,7 +58,9 @@ def test_faust_still_calls_what_is_overridden(ours, name, caller):
         (TableManager, "_update_channels"),
         (GroupCoordinator, "check_errors"),
         (GroupCoordinator, "request_rejoin"),
+        (GroupCoordinator, "fetch_committed_offsets"),  # by the pager
         (SubscriptionState, "subscription"),
+        (SubscriptionState, "reassignment_in_progress"),
         (Subscription, "assignment"),
         (Assignment, "active"),
     ],

@@ -4,11 +4,13 @@ import random
 import signal
 import time
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
-from tests.kafka_fixtures import Broker, wait_for, write_settings
+from tests.kafka_fixtures import cluster, wait_for, write_settings
 from tests.stream.site import Site, traffic
+from wim.model.settings import load_settings
 
 # Ends the process once the broker has the nth write of a transaction.
 DIE_IN_A_COMMIT = """
@@ -34,20 +36,6 @@ def chances(site, seed):
     if seed == 1:
         site.commit_seconds = None
     return random.Random(seed)
-
-
-@pytest.fixture(scope="module")
-def own_broker(tmp_path_factory):
-    broker = Broker(tmp_path_factory.mktemp("own"), {"log.cleaner.backoff.ms": 100})
-    yield broker
-    broker.kill()
-
-
-@pytest.fixture
-def own_site(own_broker, tmp_path):
-    """On a broker that the test may stop, and must start if it is not running."""
-    with closing(Site(write_settings(tmp_path, own_broker.address))) as site:
-        yield site
 
 
 @quick_and_long(2, 15)
@@ -130,8 +118,6 @@ def test_a_worker_with_an_empty_folder_restores_from_a_compacted_changelog(
     own_broker, own_site, seed, rounds
 ):
     site, records = own_site, traffic(6_000 * rounds, seed=seed)
-    if not own_broker.child or own_broker.child.status is not None:
-        own_broker.start()
     compacted = site.topics.changelog, site.topics.monthly, site.topics.health
     for topic in compacted:
         site.configure(
@@ -157,3 +143,34 @@ def test_a_worker_with_an_empty_folder_restores_from_a_compacted_changelog(
     assert sum(month["vehicles"] for month in site.check().values()) == len(records)
     own_broker.kill()
     worker.stop()  # cleanly, even so
+
+
+@pytest.mark.long
+def test_each_of_three_brokers_is_killed_under_three_workers(tmp_path):
+    with cluster(tmp_path, 3) as brokers:
+        settings = write_settings(tmp_path, ",".join(broker.address for broker in brokers))
+        file = Path(settings.file)
+        file.write_text(file.read_text().replace("partitions = 2", "partitions = 3"))
+        with closing(Site(load_settings(file))) as site:
+            site.commit_seconds = None
+            workers = [site.start(name) for name in "abc"]
+            wait_for(lambda: all(worker.ready().partitions() for worker in workers))
+            with site.admin() as admin:
+                (records,) = admin.describe_topics([site.topics.records])
+            assert all(len(partition["replica_nodes"]) == 3 for partition in records["partitions"])
+            with site.load(seed=3, rate=500, stations=12):
+                for broker in brokers:
+                    site.commits_more()
+                    broker.kill()
+                    site.commits_more()
+                    site.commits_more()
+                    broker.start()
+                    wait_for(lambda: in_sync(site))
+            site.check()
+            for worker in workers:
+                assert not worker.ready().metric("wim_rewinds_total")  # nothing was lost, and none says so
+
+
+def in_sync(site):
+    with site.admin() as admin:
+        return all(len(p["isr_nodes"]) == 3 for topic in admin.describe_topics() for p in topic["partitions"])

@@ -2,6 +2,8 @@
 
 import logging
 import re
+from datetime import datetime
+from functools import partial
 from urllib.parse import unquote
 
 from wim.alerts.message import Message
@@ -10,32 +12,49 @@ from wim.model.settings import Settings
 from wim.model.settings.secret import Secret
 from wim.model.toml import nearest
 from wim.rules.case import RULES
+from wim.stream.client import detached
 
 # Apprise's own log quotes parts of URLs. What matters of it comes back with each result.
 logging.getLogger("apprise").propagate = False
 
+SEND_SECONDS = 30
+REDIRECTED = "; that is a redirect, which would drop the message, so give the address that it leads to"
+
 
 class Channel:
     def __init__(self, settings: Settings, crew: str, secret: Secret) -> None:
-        import apprise
-
         self.crew, self.name = crew, secret.name
         self._url = secret.read(settings, f"crews.{crew}.channels")
-        # Under a time limit Apprise would send from one shared pool, which hung channels could fill.
-        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(service_timeout=0))
+        self._connect()
+
+    def _connect(self) -> None:
+        import apprise
+
+        # Under its own time limit Apprise would send from one shared pool, which hung channels could fill.
+        # A client that follows a redirect sends an empty GET, and the 200 that answers it looks like success.
+        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(service_timeout=0, http_redirects=False))
+        self._last_sent = datetime.min
         if not self._apprise.add(self._url) or len(self._apprise) != 1:
-            raise WimError(f"crews.{crew}.channels: {self.name} must hold one URL that Apprise knows")
+            raise WimError(f"crews.{self.crew}.channels: {self.name} must hold one URL that Apprise knows")
 
     def send(self, message: Message) -> str | None:
-        """Blocks, and returns the cause if the message was not taken."""
-        result = self._apprise.notify(message.body, message.title, body_format="text")
+        """Blocks for at most `SEND_SECONDS`, and returns the cause if the message was not taken."""
+        if datetime.now() < self._last_sent:  # Apprise paces by local time, and would wait for it to catch up
+            self._connect()
+        notify = partial(self._apprise.notify, message.body, message.title, body_format="text")
+        try:
+            result = detached(notify).result(SEND_SECONDS)
+        except TimeoutError:
+            self._connect()  # the old one stays with the thread that hangs
+            return f"no answer in {SEND_SECONDS} s"
+        self._last_sent = datetime.now()
         if result:
             return None
         cause = " ".join(" ".join(entry.message for entry in result.logs()).split()) or "no cause given"
         parts = re.findall(r"[\w.%+-]{3,}", f"{self._url} {unquote(self._url)}")[1:]
         for part in sorted(set(parts) - {self._url.partition(":")[0]}, key=len, reverse=True):
             cause = re.sub(re.escape(part), "***", cause, flags=re.IGNORECASE)
-        return cause[:300]
+        return cause[:300] + (REDIRECTED if re.search(r"\b30[12378]\b", cause) else "")
 
 
 def channels_of(settings: Settings, crew: str) -> list[Channel]:

@@ -13,7 +13,7 @@ MAX_WAITING = 5_000  # which also keeps a summary's `Page` within one Kafka mess
 
 
 class Page(Struct):
-    """A message to a crew, as noted on `wim.alerts` before it is sent. A tombstone says that it failed."""
+    """A message to a crew, as noted on `wim.alerts` once it is sent. A tombstone withdraws the note."""
 
     version: Literal[1]
     crew: str
@@ -28,10 +28,11 @@ class Outbox:
         self._waiting: dict[str, tuple[float, Screening]] = {}
         self._pages: deque[Page] = deque()
         self._paged: set[str] = set()
+        self._given_up: dict[str, float] = {}  # so that a truck that is read again is not counted again
         self._lost = 0
 
     def add(self, truck: Screening, passed: float) -> None:
-        if truck.id in self._paged or truck.id in self._waiting:
+        if truck.id in self._paged or truck.id in self._waiting or truck.id in self._given_up:
             return
         if len(self._waiting) < MAX_WAITING:
             self._waiting[truck.id] = passed, truck
@@ -48,6 +49,9 @@ class Outbox:
         return trucks if room == 1 else trucks[-1:]
 
     def sent(self, page: Page) -> None:
+        """May be told of the same page again."""
+        if self._paged.issuperset(page.trucks):
+            return
         self._pages.append(page)
         self._paged.update(page.trucks)
         for truck_id in page.trucks:
@@ -61,6 +65,8 @@ class Outbox:
     def _expire(self, now: float) -> None:
         fresh = {key: entry for key, entry in self._waiting.items() if now - entry[0] <= FRESH_SECONDS}
         self._lost += len(self._waiting) - len(fresh)
+        self._given_up |= dict.fromkeys(self._waiting.keys() - fresh.keys(), now)
+        self._given_up = {key: at for key, at in self._given_up.items() if now - at <= REMEMBER_SECONDS}
         self._waiting = fresh
         while self._pages and now - self._pages[0].timestamp > REMEMBER_SECONDS:
             self._paged.difference_update(self._pages.popleft().trucks)

@@ -1,30 +1,37 @@
 """Pages crews from `wim.violations`, once for each truck.
 
 Every `wim web` joins one consumer group, and only the one that is given the first partition of `wim.alerts`
-pages. It keeps no offsets: on taking over it reads what has been sent, then the last five minutes of violations.
+pages. It keeps no offsets: on taking over it reads what has been sent, then the latest violations by time.
 """
 
 import asyncio
 import logging
 import time
 import uuid
-from collections.abc import AsyncGenerator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import aclosing, suppress
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
 
 import msgspec
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRebalanceListener, TopicPartition
+from aiokafka import (
+    AIOKafkaConsumer,
+    AIOKafkaProducer,
+    ConsumerRebalanceListener,
+    ConsumerRecord,
+    TopicPartition,
+)
 from aiokafka.errors import KafkaError
 from prometheus_client import Counter
 
 from wim.alerts.channel import Channel, channels_of
 from wim.alerts.message import describe, wants
-from wim.alerts.outbox import FRESH_SECONDS, Outbox, Page
-from wim.model.errors import WimError
+from wim.alerts.outbox import FRESH_SECONDS, REMEMBER_SECONDS, Outbox, Page
 from wim.model.screening import Screening
 from wim.model.settings import Settings
+from wim.stream.bookmark import Bookmark, Cursor, probing
 from wim.stream.client import aiokafka_options, in_background, read_topic
-from wim.stream.failures import close
+from wim.stream.failures import close, keep_running
+from wim.stream.stall import Stall
 from wim.stream.topics import Topics, ensure_topics
 
 log = logging.getLogger(__name__)
@@ -33,9 +40,11 @@ ATTEMPTS = Counter("wim_push_attempts", "Messages tried: sent or failed", ["crew
 TRUCKS = Counter("wim_push_trucks", "Trucks paged, summarised or lost", ["crew", "channel", "outcome"])
 MAX_RETRY_SECONDS = 15
 HANDOVER_SECONDS = 10  # for a message that is on its way
+LOOK_SECONDS = 1
+LOOK_BACK_SECONDS = REMEMBER_SECONDS - FRESH_SECONDS  # within which a page that was sent is still remembered
 
 
-async def run_pager(settings: Settings) -> None:
+async def run_pager(settings: Settings, stall: Stall | None = None) -> None:
     """Runs until cancelled. Raises `WimError` at once for a channel that cannot be used as it is written."""
     channels = await asyncio.to_thread(
         lambda: [c for crew in settings.crews for c in channels_of(settings, crew)]
@@ -47,23 +56,30 @@ async def run_pager(settings: Settings) -> None:
             ATTEMPTS.labels(channel.crew, channel.name, result)
         for outcome in ("paged", "summarised", "lost"):
             TRUCKS.labels(channel.crew, channel.name, outcome)
-    while True:
-        try:
-            await in_background(ensure_topics, settings)
-            await _Pager(settings, channels).run()
-        except* (KafkaError, WimError) as errors:
-            log.warning("push alerts are starting again: %s", errors.exceptions[0])
-        await asyncio.sleep(1)
+    await keep_running("push alerts", _Pager(settings, channels, stall or Stall("pager")).run)
+
+
+@dataclass
+class _Line:
+    """A channel, and what it owes. This outlasts a lost connection."""
+
+    channel: Channel
+    outbox: Outbox
+    wake: asyncio.Event = field(default_factory=asyncio.Event)
+    sent: int = 0
 
 
 class _Pager(ConsumerRebalanceListener):  # type: ignore[misc]
-    def __init__(self, settings: Settings, channels: list[Channel]) -> None:
-        self.settings, self.channels, self.topics = settings, channels, Topics(settings)
+    def __init__(self, settings: Settings, channels: list[Channel], stall: Stall) -> None:
+        self.settings, self.stall, self.topics = settings, stall, Topics(settings)
+        self.lines = [_Line(each, Outbox(settings.crews[each.crew].max_per_minute)) for each in channels]
         self.options = aiokafka_options(settings)
         self.seat = TopicPartition(self.topics.alerts, 0)
-        self.term: asyncio.Task[None] | None = None
+        self.started = time.time()
 
     async def run(self) -> None:
+        await in_background(ensure_topics, self.settings)
+        self.term: asyncio.Task[None] | None = None
         self.producer = AIOKafkaProducer(**self.options, acks="all")
         self.member = AIOKafkaConsumer(
             **self.options,
@@ -77,8 +93,10 @@ class _Pager(ConsumerRebalanceListener):  # type: ignore[misc]
         try:
             await self.producer.start()
             await self.member.start()
-            while not (self.term and self.term.done() and not self.term.cancelled()):
-                await self.member.getmany(timeout_ms=500)  # a member that does not poll is put out
+            while not (self.term and self.term.done()):
+                await self.member.getmany(timeout_ms=LOOK_SECONDS * 1000)  # or it is put out of the group
+                if not self.term:
+                    await self.watch_the_seat()
             self.term.result()
         finally:
             await self.on_partitions_revoked()
@@ -89,103 +107,137 @@ class _Pager(ConsumerRebalanceListener):  # type: ignore[misc]
             self.term = asyncio.create_task(self.page())
 
     async def on_partitions_revoked(self, revoked: object = None) -> None:
-        if self.term:
-            self.term.cancel()
-            await asyncio.wait([self.term])
+        term, self.term = self.term, None
+        if term:
+            term.cancel()
+            await asyncio.wait([term], timeout=HANDOVER_SECONDS + 1)
+
+    async def confirm_the_seat(self) -> None:
+        """Refused if this process stalled and was replaced. The time shows the others that someone pages."""
+        await self.member.commit({self.seat: (0, str(time.time()))})
+
+    async def watch_the_seat(self) -> None:
+        """A pager that stands by is healthy only while another one is at work."""
+        committed = await self.member._coordinator.fetch_committed_offsets([self.seat])
+        queue = "waiting for its turn, and no other `wim web` is paging"
+        self.stall.observe({queue: committed.get(self.seat)}, {queue: "never"})
 
     async def page(self) -> None:
         pages = await in_background(_pages_sent, self.settings)
-        lines = [
-            (c, Outbox(self.settings.crews[c.crew].max_per_minute), asyncio.Event()) for c in self.channels
-        ]
-        async with asyncio.TaskGroup() as tasks, aclosing(self.violations()) as violations:
-            for channel, outbox, wake in lines:
+        async with asyncio.TaskGroup() as tasks:
+            for line in self.lines:
                 for page in pages:
-                    if (page.crew, page.channel) == (channel.crew, channel.name):
-                        outbox.sent(page)
-                tasks.create_task(self.deliver(channel, outbox, wake))
-            async for truck, passed in violations:
-                for channel, outbox, wake in lines:
-                    if wants(self.settings.crews[channel.crew], truck, self.settings):
-                        outbox.add(truck, passed)
-                        wake.set()
+                    if (page.crew, page.channel) == (line.channel.crew, line.channel.name):
+                        line.outbox.sent(page)
+                tasks.create_task(self.deliver(line))
+            consumer = AIOKafkaConsumer(
+                self.topics.violations,
+                **self.options,
+                auto_offset_reset="earliest",
+                metadata_max_age_ms=30_000,
+            )
+            try:
+                await consumer.start()
+                cursors = await self.seek(consumer)
+                tasks.create_task(self.watch(consumer, cursors))
+                while True:
+                    for source, messages in (
+                        await consumer.getmany(timeout_ms=1000, max_records=1000)
+                    ).items():
+                        cursors[source].advance(messages)
+                        for message in messages:
+                            self.take(message)
+                    await asyncio.sleep(0)  # a backlog must not hold up the page's server
+            finally:
+                await close(consumer)
 
-    async def violations(self) -> AsyncGenerator[tuple[Screening, float], None]:
-        """Each fresh violation, with when it passed, starting with those of the last five minutes."""
-        consumer = AIOKafkaConsumer(self.topics.violations, **self.options, metadata_max_age_ms=30_000)
-        try:
-            await consumer.start()
-            partitions: set[TopicPartition] = set()
+    async def seek(self, consumer: AIOKafkaConsumer) -> dict[TopicPartition, Cursor]:
+        """Further back than a truck stays fresh, so that those which a stall has cost are counted as lost."""
+        since = max(self.started - FRESH_SECONDS, time.time() - LOOK_BACK_SECONDS)
+        sources = list(consumer.assignment())
+        ends = await consumer.end_offsets(sources)
+        firsts = await consumer.offsets_for_times(dict.fromkeys(sources, int(since * 1000)))
+        cursors = {}
+        for source in sources:
+            offset = first.offset if (first := firsts[source]) else ends[source]
+            consumer.seek(source, offset)
+            cursors[source] = Cursor(source, Bookmark(offset, newest=int(since * 1000)))
+        return cursors
+
+    async def watch(self, consumer: AIOKafkaConsumer, cursors: dict[TopicPartition, Cursor]) -> NoReturn:
+        """Measures progress, and ends the term if the topic is no longer the one that was being read."""
+        async with probing(self.options) as probe:
             while True:
-                if partitions != consumer.assignment():  # at first, and when partitions are added
-                    partitions = consumer.assignment()
-                    ends = await consumer.end_offsets(list(partitions))
-                    since = dict.fromkeys(partitions, int((time.time() - FRESH_SECONDS) * 1000))
-                    for partition, first in (await consumer.offsets_for_times(since)).items():
-                        consumer.seek(partition, first.offset if first else ends[partition])
-                for messages in (await consumer.getmany(timeout_ms=1000, max_records=1000)).values():
-                    for message in messages:
-                        try:
-                            truck = msgspec.json.decode(message.value or b"", type=Screening)
-                        except (ValueError, RecursionError):
-                            continue
-                        # A station's clock may run ahead, but no truck passes after its own screening.
-                        passed = min(truck.record.time.timestamp(), message.timestamp / 1000)
-                        if time.time() - passed <= FRESH_SECONDS:
-                            yield truck, passed
-                await asyncio.sleep(0)  # a backlog must not hold up the page's server
-        finally:
-            await close(consumer)
+                if not cursors or consumer.assignment() != cursors.keys():
+                    raise KafkaError(f"the partitions of {self.topics.violations} have changed")
+                ends: dict[Any, int] = await probe.check(cursors.values())
+                done: dict[Any, int] = {source: await consumer.position(source) for source in cursors}
+                for line in self.lines:
+                    queue = f"the channel {line.channel.name} of crew {line.channel.crew}"
+                    done[queue], ends[queue] = line.sent, line.sent + len(line.outbox.due(time.time()))
+                await self.confirm_the_seat()
+                self.stall.observe(done, ends)
+                await asyncio.sleep(LOOK_SECONDS)
 
-    async def deliver(self, channel: Channel, outbox: Outbox, wake: asyncio.Event) -> None:
-        """Each channel has this task and a thread to itself, so that none waits for another."""
-        thread, pause = ThreadPoolExecutor(1), 0
+    def take(self, message: ConsumerRecord) -> None:
+        """Queues a violation that was fresh when it was published, and that a live pager would have seen."""
+        try:
+            truck = msgspec.json.decode(message.value or b"", type=Screening)
+        except (ValueError, RecursionError):
+            return
+        # A station's clock may run ahead, but no truck passes after its own screening.
+        published = message.timestamp / 1000
+        passed = min(truck.record.time.timestamp(), published)
+        if (
+            max(published, self.started) - passed <= FRESH_SECONDS
+            and time.time() - passed < LOOK_BACK_SECONDS
+        ):
+            for line in self.lines:
+                if wants(self.settings.crews[line.channel.crew], truck, self.settings):
+                    line.outbox.add(truck, passed)
+                    line.wake.set()
+
+    async def deliver(self, line: _Line) -> None:
+        """Each channel has this task to itself, so that none waits for another."""
+        pause = 0
         while True:
-            wake.clear()
-            trucks = outbox.due(time.time())
-            TRUCKS.labels(channel.crew, channel.name, "lost").inc(outbox.take_lost())
+            line.wake.clear()
+            trucks = line.outbox.due(time.time())
+            TRUCKS.labels(line.channel.crew, line.channel.name, "lost").inc(line.outbox.take_lost())
             if not trucks:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(1):
-                        await wake.wait()
+                        await line.wake.wait()
                 continue
-            page = Page(1, channel.crew, channel.name, time.time(), [truck.id for truck in trucks])
-            attempt = asyncio.create_task(self.attempt(channel, page, trucks, thread))
+            attempt = asyncio.create_task(self.attempt(line, trucks))
             try:
                 sent = await asyncio.shield(attempt)
             except asyncio.CancelledError:
                 with suppress(TimeoutError, KafkaError):
                     await asyncio.wait_for(attempt, HANDOVER_SECONDS)
                 raise
-            if sent:
-                outbox.sent(page)
             pause = 0 if sent else min(2 * pause or 1, MAX_RETRY_SECONDS)
             await asyncio.sleep(pause)
 
-    async def attempt(
-        self, channel: Channel, page: Page, trucks: list[Screening], thread: ThreadPoolExecutor
-    ) -> bool:
-        """Notes the page, then sends it: a crash in between loses one page, and never doubles one."""
-        message = describe(trucks, self.settings.crews[channel.crew], self.settings)
-        key = uuid.uuid4().hex.encode()
-        await self.producer.send_and_wait(self.topics.alerts, msgspec.json.encode(page), key)
-        try:
-            await self.member.commit({self.seat: 0})  # refused if this process stalled and was replaced
-        except KafkaError:
-            await self.producer.send_and_wait(self.topics.alerts, None, key)
-            raise
-        cause = await asyncio.get_running_loop().run_in_executor(thread, channel.send, message)
-        ATTEMPTS.labels(channel.crew, channel.name, "failed" if cause else "sent").inc()
+    async def attempt(self, line: _Line, trucks: list[Screening]) -> bool:
+        """Sends the page, then notes it: a crash in between doubles one page, and never loses one."""
+        crew, name = line.channel.crew, line.channel.name
+        await self.confirm_the_seat()
+        page = Page(1, crew, name, time.time(), [truck.id for truck in trucks])
+        cause = await in_background(
+            line.channel.send, describe(trucks, self.settings.crews[crew], self.settings)
+        )
+        ATTEMPTS.labels(crew, name, "failed" if cause else "sent").inc()
         if cause:
-            log.warning(
-                "cannot page crew %s over %s, and will try again: %s", channel.crew, channel.name, cause
-            )
-            await self.producer.send_and_wait(self.topics.alerts, None, key)
-        else:
-            TRUCKS.labels(channel.crew, channel.name, "summarised" if trucks[1:] else "paged").inc(
-                len(trucks)
-            )
-        return not cause
+            log.warning("cannot page crew %s over %s, and will try again: %s", crew, name, cause)
+            return False
+        line.outbox.sent(page)
+        line.sent += 1
+        TRUCKS.labels(crew, name, "summarised" if trucks[1:] else "paged").inc(len(trucks))
+        await self.producer.send_and_wait(
+            self.topics.alerts, msgspec.json.encode(page), uuid.uuid4().hex.encode()
+        )
+        return True
 
 
 def _pages_sent(settings: Settings) -> list[Page]:

@@ -11,7 +11,13 @@ from wim.model.errors import WimError
 
 COMMANDS = (
     *("check", "report", "compare", "rules", "impact", "bridge"),
-    *("up", "kafka", "worker", "web", "feed", "simulate", "alert"),
+    *("up", "kafka", "worker", "web", "feed", "simulate", "alert", "topics"),
+)
+
+# Libraries act on these as they are imported. Faust's own settings are shut out where its app is made.
+OTHER_PROGRAMS_VARIABLES = (
+    *("PROMETHEUS_MULTIPROC_DIR", "prometheus_multiproc_dir"),
+    *("DJANGO_SETTINGS_MODULE", "FAUST_LOOP", "F_LOOP"),
 )
 
 
@@ -39,6 +45,8 @@ class _Commands(click.Group):
 @click.version_option(package_name="wim-screening")
 def main() -> None:
     """Screen weigh-in-motion records for overweight trucks."""
+    for name in OTHER_PROGRAMS_VARIABLES:
+        os.environ.pop(name, None)
     if isinstance(sys.stdout, io.TextIOWrapper) and isinstance(sys.stdout.buffer, io.FileIO):
         # Under PYTHONUNBUFFERED a write that is cut short, as by a full disk, would go unnoticed.
         sys.stdout = os.fdopen(sys.stdout.fileno(), "w", 1, sys.stdout.encoding, closefd=False)

@@ -38,8 +38,8 @@ def command(
 ) -> None:
     """Publish files to the broker, and return when it has every record.
 
-    The worker drops resends. With --keep-resends, records are published without their id, so that it takes
-    none of them for one.
+    Rows that have been fed before, from any machine, are left out. With --keep-resends, every record is
+    published, and without its id, so that the worker takes none for a resend.
     """
     from wim.stream import feed
 
@@ -47,7 +47,12 @@ def command(
         raise click.UsageError("--follow goes with neither --live nor standard input")
     if rules:
         click.echo("--rules has no effect here: the worker's settings choose the pack.", err=True)
-    rejected = 0
+    rejected = repeats = 0
+
+    def left_out(count: int) -> None:
+        nonlocal repeats
+        repeats += count
+
     if follow:
 
         def report(rows: list[Rejected]) -> None:
@@ -56,14 +61,20 @@ def command(
             complain(rows)
 
         given = Source("", settings, format, station)
-        sent = feed.follow(files, given, data_dir, _stop_on_signal(), report, keep_resends=keep_resends)
+        sent = feed.follow(
+            files, given, data_dir, _stop_on_signal(), report, keep_resends=keep_resends, left_out=left_out
+        )
     else:
-        chunks = Input(settings, files, format, station, plates=False)  # the worker fills these in
-        sent = feed.feed(settings, chunks, live=live, keep_resends=keep_resends)
+        chunks = Input(
+            settings, dict.fromkeys(files), format, station, plates=False
+        )  # the worker fills these in
+        sent = feed.feed(settings, chunks, live=live, keep_resends=keep_resends, left_out=left_out)
         rejected = chunks.rejected
     click.echo(
         f"Records published to {settings.topic_prefix}.records: {sent:,}; rejected: {rejected:,}.", err=True
     )
+    if repeats:
+        click.echo(f"Already fed, and left out: {repeats:,} (--keep-resends counts them again).", err=True)
     sys.exit(1 if rejected else 0)
 
 

@@ -43,6 +43,11 @@ class Chunk(Struct):
     progress: float | None = None  # the share of all input read so far, if its size is known
     photographs: list[Photograph] = []
 
+    @property
+    def countable(self) -> list[Rejected]:
+        """The rejected rows that count in a month, since they still give their station and time."""
+        return [each for each in self.rejected if each.station and each.time]
+
     def extend(self, later: "Chunk") -> None:
         if not isinstance(self.places, list):
             self.places = list(self.places)

@@ -37,6 +37,7 @@ PROPERTIES = {
     "group.min.session.timeout.ms": 1000,
     "offsets.retention.minutes": 400 * 24 * 60,  # a machine that was off for a week keeps its place
     "log.retention.ms": -1,  # for a topic that a producer makes before the product does
+    "log.flush.interval.messages": 1,  # there is one copy, so what is confirmed must outlast a power cut
     "num.partitions": 8,
     "num.network.threads": 2,
     "num.io.threads": 2,
@@ -57,6 +58,7 @@ class Broker:
         self.folder, self.port = folder.absolute(), port
         self.address = f"{LOOPBACK}:{port}"
         self.properties = PROPERTIES | dict(properties or {})
+        self.cluster_id = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")  # if it is new
         self.format_options: list[str] = []
         self.child: Child | None = None
 
@@ -77,11 +79,10 @@ class Broker:
             config = self._configure()
             try:
                 if not (self.folder / "kafka" / "meta.properties").exists():
-                    cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
                     tool = [
                         "kafka.tools.StorageTool",
                         "format",
-                        f"--cluster-id={cluster}",
+                        f"--cluster-id={self.cluster_id}",
                         "--config",
                         config,
                     ]

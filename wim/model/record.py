@@ -1,11 +1,15 @@
 """One vehicle as a station saw it, and what becomes of input that is not one."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import datetime
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta, Struct
+from msgspec.structs import replace
+
+from wim.model.text import printable
 
 MAX_AXLES = 40
 MAX_POUNDS = 10_000_000
@@ -94,6 +98,10 @@ class _Whose(Struct):
     time: datetime
 
 
+class _Notice(_Whose, forbid_unknown_fields=True):
+    rejected: str
+
+
 _decode = msgspec.json.Decoder(Record).decode
 
 
@@ -114,6 +122,30 @@ def decode_record(data: bytes | None) -> Record | Rejected:
             return _invalid(error, None)
     except (ValueError, RecursionError) as error:
         return Rejected("not_json", f"not JSON: {error}")
+
+
+def decode_message(data: bytes | None) -> Record | Rejected:
+    """A Kafka message: JSON, bare or behind a Schema Registry header of a zero and a schema's id. Never raises."""
+    result = decode_record(data)
+    if type(result) is Record or not data:
+        return result
+    if data[0] == 0 and data[5:].lstrip().startswith(b"{"):
+        return decode_record(data[5:])
+    if data[0] == 0 and len(data) > 5:
+        return Rejected("not_json", "Avro or Protobuf behind a Schema Registry header: only JSON is read")
+    if data.startswith((b"Obj\x01", b"\xc3\x01")):
+        return Rejected("not_json", "Avro: only JSON is read")
+    with suppress(ValueError, RecursionError):
+        return replace(result, cause=msgspec.json.decode(data, type=_Notice).rejected[:500])
+    return result
+
+
+def encode_message(item: Record | Rejected) -> bytes:
+    """A record, or a notice from which the worker counts a rejected row in its station's month."""
+    if isinstance(item, Rejected):
+        assert item.station and item.time
+        return msgspec.json.encode(_Notice(item.station, item.time, printable(f"{item.place}: {item.cause}")))
+    return msgspec.json.encode(item)
 
 
 def make_record(fields: Mapping[str, object]) -> Record | Rejected:

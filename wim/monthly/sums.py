@@ -15,10 +15,12 @@ def merge(first: T, second: T) -> T:
     total: Any
     if isinstance(a, Struct):
         total = type(a)(*(merge(getattr(a, name), getattr(b, name)) for name in a.__struct_fields__))
-    elif isinstance(a, dict):
+    elif isinstance(a, dict) and isinstance(b, dict):
         total = a | b | {key: merge(a[key], b[key]) for key in a.keys() & b.keys()}
-    elif isinstance(a, list):
+    elif isinstance(a, list) and isinstance(b, list):
         total = [merge(x, y) for x, y in zip_longest(a, b, fillvalue=0)]
-    else:
-        total = a if isinstance(a, str) else round(a + b, 6)  # rounding keeps sums of decimals exact
+    elif type(a) in (int, float) and type(b) in (int, float):
+        total = round(a + b, 6)  # rounding keeps sums of decimals exact
+    else:  # a name, or something that only a newer wim knows how to add
+        total = a or b
     return total  # type: ignore[no-any-return]

@@ -20,29 +20,19 @@ from wim.model.settings import Settings
 from wim.stream.client import explained, kafka_python_options
 from wim.stream.failures import close
 from wim.stream.outbox import BATCH_BYTES, Message, send_some, together
-from wim.stream.topics import COMPACTED, Topics, create_topics, ensure_topics
+from wim.stream.topics import WorkerTopics, create_topics, ensure_topics, wanted_configs
 
 FORMAT = b"1"  # every key of the worker's own topics is `format/kind/name`
 PATIENCE_SECONDS = 45
 
 
-class WorkerTopics(Topics):
-    """Adds the two topics that only workers use."""
-
-    def __init__(self, settings: Settings) -> None:
-        super().__init__(settings)
-        self.changelog = f"{settings.topic_prefix}.changelog"
-        self.changes = f"{settings.topic_prefix}.changes"
-
-
 def ensure_worker_topics(settings: Settings) -> None:
     """Creates what is missing, and gives the changelog a partition for each one of the records."""
-    topics = WorkerTopics(settings)
+    topics, configs = WorkerTopics(settings), wanted_configs(settings)
     ensure_topics(settings)
-    changelog = COMPACTED | {"segment.bytes": str(4 * 2**20)}  # less to read at a start
-    # Changes are dropped only as newer ones are written, so none expires while the workers are stopped.
-    changes = {"cleanup.policy": "delete", "retention.ms": "-1", "retention.bytes": str(2**30)}
-    create_topics(settings, {topics.changelog: changelog, topics.changes: COMPACTED | changes}, partitions=1)
+    create_topics(
+        settings, {name: configs[name] for name in (topics.changelog, topics.changes)}, partitions=1
+    )
     with explained(settings), closing(KafkaAdminClient(**kafka_python_options(settings))) as admin:
         described = admin.describe_topics([topics.records, topics.changelog])
         counts = {topic["name"]: len(topic["partitions"]) for topic in described}

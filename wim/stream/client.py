@@ -9,21 +9,23 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from itertools import zip_longest
 from typing import Any, TypeVar
 
-import msgspec
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
 from kafka.errors import KafkaError, RetriableError, SaslAuthenticationFailedError
 
 from wim.model.errors import WimError
 from wim.model.partitioner import partition_of
-from wim.model.record import Record
+from wim.model.record import Record, Rejected, encode_message
 from wim.model.settings import Settings
 
 T = TypeVar("T")
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 60  # for a broker that was there and has gone, as in a restart
+IDLE_SECONDS = 180  # Azure drops a connection after 240 s of silence, and tells neither end
+ROW_HEADER = "wim-row"
 MAX_UNCONFIRMED = 50_000  # kafka-python's own buffer has no bound
 
 
@@ -38,6 +40,7 @@ def aiokafka_options(settings: Settings) -> dict[str, Any]:
         "bootstrap_servers": [f"[{h}]:{p}" if ":" in h else f"{h}:{p}" for h, p in _addresses(settings)],
         "security_protocol": kafka.protocol,
         "ssl_context": _tls(settings) if kafka.tls else None,
+        "connections_max_idle_ms": IDLE_SECONDS * 1000,
     }
     if kafka.password:
         options["sasl_mechanism"] = kafka.sasl
@@ -54,13 +57,13 @@ def kafka_python_options(settings: Settings) -> dict[str, Any]:
 def check_broker(settings: Settings) -> None:
     """Connects and logs in, or says why it cannot: the clients themselves retry and then keep the cause."""
     options = aiokafka_options(settings)
-    del options["bootstrap_servers"]
-    _detached(lambda: asyncio.run(_greet(settings, options))).result()  # this thread may already run a loop
+    del options["bootstrap_servers"], options["connections_max_idle_ms"]
+    detached(lambda: asyncio.run(_greet(settings, options))).result()  # this thread may already run a loop
 
 
 async def in_background(work: Callable[..., T], *arguments: object) -> T:
     """Like `asyncio.to_thread`, but a process that is stopping does not wait for a broker's answer."""
-    return await asyncio.wrap_future(_detached(lambda: work(*arguments)))
+    return await asyncio.wrap_future(detached(lambda: work(*arguments)))
 
 
 @contextmanager
@@ -98,20 +101,36 @@ class Publisher:
                 metrics_enabled=False,
             )
 
-    def send(self, records: Iterable[Record]) -> None:
-        """Queues the records. Waits for the broker only when many are unconfirmed."""
+    def send(self, records: Iterable[Record | Rejected], keys: Iterable[int] = ()) -> None:
+        """Queues the records. Waits for the broker only when many are unconfirmed.
+
+        `keys` are the ledger's, one a record. A record without an `id` takes its key along in a header.
+        """
         places: dict[str, tuple[bytes, int]] = {}
+        partitions = self.partitions(self._topic)
         with explained(self._settings):
-            partitions = len(self._producer.partitions_for(self._topic))
-            for record in records:
-                if record.station not in places:
-                    key = record.station.encode()
-                    places[record.station] = key, partition_of(key, partitions)
-                key, partition = places[record.station]
-                value = msgspec.json.encode(record)
-                self._unconfirmed.append(self._producer.send(self._topic, value, key, partition=partition))
-                if len(self._unconfirmed) >= MAX_UNCONFIRMED:
-                    self.flush()
+            for record, row in zip_longest(records, keys):
+                station = record.station or ""
+                if station not in places:
+                    places[station] = station.encode(), partition_of(station.encode(), partitions)
+                key, partition = places[station]
+                named = row is None or getattr(record, "id", None)
+                headers = None if named else [(ROW_HEADER, b"%016x" % row)]
+                self._send(self._topic, encode_message(record), key, headers, partition)
+
+    def partitions(self, topic: str) -> int:
+        with explained(self._settings):
+            return len(self._producer.partitions_for(topic))
+
+    def note(self, topic: str, partition: int, key: bytes, value: bytes) -> None:
+        """Queues a message for another topic."""
+        with explained(self._settings):
+            self._send(topic, value, key, None, partition)
+
+    def _send(self, *message: object) -> None:
+        self._unconfirmed.append(self._producer.send(*message))
+        if len(self._unconfirmed) >= MAX_UNCONFIRMED:
+            self.flush()
 
     def flush(self) -> None:
         """Returns once the broker has every record sent so far, or raises `WimError`."""
@@ -135,14 +154,27 @@ class Publisher:
                 self.flush()
 
 
-def read_topic(settings: Settings, topic: str) -> Iterator[Any]:
+def row_key(message: Any) -> int | None:
+    """The ledger's key, if the message has it in a header."""
+    for name, value in message.headers:
+        if name == ROW_HEADER:
+            with suppress(ValueError, TypeError):
+                return int(value, 16) % 2**64
+    return None
+
+
+def read_topic(
+    settings: Settings, topic: str, partition: int | None = None, times_ms: range | None = None
+) -> Iterator[Any]:
     """Each of kafka-python's `ConsumerRecord`s from the start of the topic to its present end.
 
-    A topic that does not exist has none. In a compacted topic, a key's last message is its state.
+    Or those of one partition, or those written in a span of time. A topic that does not exist has none. In a
+    compacted topic, a key's last message is its state.
     """
     check_broker(settings)
     options = kafka_python_options(settings) | {
         "allow_auto_create_topics": False,
+        "enable_auto_commit": False,
         "auto_offset_reset": "earliest",
         "isolation_level": "read_committed",
         "fetch_max_wait_ms": 50,
@@ -151,13 +183,19 @@ def read_topic(settings: Settings, topic: str) -> Iterator[Any]:
     with explained(settings), closing(KafkaConsumer(**options)) as consumer:
         if topic not in consumer.topics():
             return
-        partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+        numbers = consumer.partitions_for_topic(topic) if partition is None else [partition]
+        partitions = [TopicPartition(topic, number) for number in numbers]
         consumer.assign(partitions)
         ends = consumer.end_offsets(partitions)
+        if times_ms:
+            for source, at in consumer.offsets_for_times(dict.fromkeys(partitions, times_ms.start)).items():
+                consumer.seek(source, at.offset if at else ends[source])
+            later = consumer.offsets_for_times(dict.fromkeys(partitions, times_ms.stop))
+            ends |= {source: at.offset for source, at in later.items() if at}
         deadline = time.monotonic() + PATIENCE_SECONDS
         while any((consumer.position(p, timeout_ms=1000) or 0) < end for p, end in ends.items()):
-            for partition, messages in consumer.poll(timeout_ms=200).items():
-                yield from (message for message in messages if message.offset < ends[partition])
+            for source, messages in consumer.poll(timeout_ms=200).items():
+                yield from (message for message in messages if message.offset < ends[source])
                 deadline = time.monotonic() + PATIENCE_SECONDS
             if time.monotonic() > deadline:
                 raise BrokerUnreachable(
@@ -165,7 +203,8 @@ def read_topic(settings: Settings, topic: str) -> Iterator[Any]:
                 )
 
 
-def _detached(work: Callable[[], T]) -> Future[T]:
+def detached(work: Callable[[], T]) -> Future[T]:
+    """Runs the work in a thread of its own, which nobody has to wait for."""
     outcome: Future[T] = Future()
     outcome.set_running_or_notify_cancel()
 

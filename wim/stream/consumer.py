@@ -49,6 +49,14 @@ class Fetch(ConsumerMessage):
         self.done = asyncio.Event()
 
 
+class Standing(NamedTuple):
+    """Where the consumer stands in one partition."""
+
+    delivered: int | None  # after the last message that it handed over
+    passed: int  # after the transaction markers and aborted messages that follow that one
+    end: int  # of the log, open transactions included
+
+
 @dataclass
 class Link:
     """What the worker and its consumer tell each other."""
@@ -56,6 +64,7 @@ class Link:
     options: dict[str, Any]  # the broker and its security
     positions: Callable[[], dict[TP, int]]  # the partitions to fetch, and the next offset of each
     urgent: str  # a topic that does not wait its turn
+    observe: Callable[[dict[TP, Standing]], None] = lambda _: None  # each second, while it is in the group
     reachable: bool = False
     lag: dict[TP, int] = field(default_factory=dict)
 
@@ -111,6 +120,11 @@ class _Thread(driver.AIOKafkaConsumerThread):
             return []
         if not assignment.active:  # a rebalance has moved aiokafka to the group's offsets
             return []
+        for source in [
+            source for source, messages in fetched.items() if messages[0].offset < positions[source]
+        ]:
+            # The offset was past the log's end, so aiokafka went to its start. The partition will notice.
+            del fetched[source], self._next[source]
         self._next |= {TP(*source): messages[-1].offset + 1 for source, messages in fetched.items()}
         return [Part(TP(*source), positions[source], messages) for source, messages in fetched.items()]
 
@@ -135,10 +149,7 @@ class _Thread(driver.AIOKafkaConsumerThread):
             try:
                 consumer._coordinator.check_errors()
                 async with asyncio.timeout(SESSION_SECONDS):
-                    ends = await consumer.end_offsets(list(consumer.assignment()))
-                    self.link.lag = {
-                        TP(*tp): max(0, end - await consumer.position(tp)) for tp, end in ends.items()
-                    }
+                    assigned = await self._measure(consumer)
                 self.link.reachable = True
             except IllegalStateError:  # in a rebalance
                 continue
@@ -154,10 +165,26 @@ class _Thread(driver.AIOKafkaConsumerThread):
                 for topic in consumer.subscription() or ()
                 for number in consumer.partitions_for_topic(topic) or ()
             }
-            if ends and existing != known:
+            if assigned and existing != known:
                 known = existing
-                if existing - ends.keys():
+                if existing - assigned:
                     consumer._coordinator.request_rejoin()
+
+    async def _measure(self, consumer: AIOKafkaConsumer) -> set[TP]:
+        """Reports where it stands in each of its partitions, and returns those."""
+        assigned = consumer.assignment()
+        # Each topic's first partition too, so that a worker with none still notices a lost broker or topic.
+        firsts = {TopicPartition(topic, 0) for topic in consumer.subscription() or ()}
+        readable = await consumer.end_offsets(list(assigned | firsts))
+        standings = {}
+        for source in assigned:
+            passed = await consumer.position(source)
+            end = max(readable[source], consumer.highwater(source) or 0)
+            standings[TP(*source)] = Standing(self._next.get(source), passed, end)
+        self.link.lag = {source: max(0, at.end - at.passed) for source, at in standings.items()}
+        if firsts and not consumer._subscription.reassignment_in_progress:
+            self.link.observe(standings)
+        return set(standings)
 
 
 class _BatchingConsumer(driver.Consumer):
@@ -167,7 +194,7 @@ class _BatchingConsumer(driver.Consumer):
     def _new_consumer_thread(self) -> _Thread:
         assert isinstance(self.transport, _Transport)
         thread = _Thread(self, loop=self.loop, beacon=self.beacon)
-        thread.link = self.transport.link
+        thread.link, thread._next = self.transport.link, {}
         return thread
 
     async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Fetch]]:
@@ -224,6 +251,7 @@ class BatchingApp(faust.App):
             topic_allow_declare=False,
             topic_disable_leader=True,
             web_enabled=False,
+            env={},  # or Faust would take other programs' variables, such as WEB_PORT, for its settings
             TableManager=_Tables,
         )
         self.transport = _Transport(self, link)

@@ -19,8 +19,10 @@ from wim.model.record import Record, Rejected
 from wim.model.roster import Roster
 from wim.model.settings import Settings
 from wim.stream.client import BrokerUnreachable, Publisher
-from wim.stream.follow import Follower
+from wim.stream.follow import Follower, News
 from wim.stream.follow_store import Store
+from wim.stream.ledger import Ledger
+from wim.stream.rows import Row, RowKeys
 
 LONGEST_PAUSE_SECONDS = 60
 POLL_SECONDS = 0.25
@@ -29,16 +31,39 @@ log = logging.getLogger(__name__)
 
 
 def feed(
-    settings: Settings, chunks: Iterable[Chunk], *, live: bool = False, keep_resends: bool = False
+    settings: Settings,
+    chunks: Iterable[Chunk],
+    *,
+    live: bool = False,
+    keep_resends: bool = False,
+    left_out: Callable[[int], None] = lambda _: None,
 ) -> int:
-    """Returns the number of records, once the broker has them all."""
-    batches: Iterable[list[Record]] = (chunk.records for chunk in chunks)
+    """Returns the number of records published, once the broker has them all.
+
+    `left_out` is told, a chunk at a time, how many were not published because they had been fed before.
+    """
     count = 0
     with Publisher(settings) as publisher:
-        for records in _paced(batches, settings) if live else batches:
-            publisher.send(unnumbered(records) if keep_resends else records)
-            count += len(records)
+        if live:  # with new times, these are other vehicles than any fed before
+            for records in _paced((chunk.records for chunk in chunks), settings):
+                publisher.send(unnumbered(records) if keep_resends else records)
+                count += len(records)
+            return count
+        ledger, keys = Ledger(settings, publisher), RowKeys()
+        for chunk in chunks:
+            count += _publish(keys.rows(chunk), ledger, keep_resends, left_out)
+        ledger.end_span()
     return count
+
+
+def _publish(rows: list[Row], ledger: Ledger, keep_resends: bool, left_out: Callable[[int], None]) -> int:
+    new = rows if keep_resends else ledger.unfed(rows)
+    records = [row.item for row in new if isinstance(row.item, Record)]
+    if keep_resends:
+        unnumbered(records)
+    ledger.publish(new, resends_too=keep_resends)
+    left_out(sum(isinstance(row.item, Record) for row in rows) - len(records))
+    return len(records)
 
 
 def unnumbered(records: list[Record]) -> list[Record]:
@@ -80,6 +105,7 @@ def follow(
     complain: Callable[[list[Rejected]], None],
     *,
     keep_resends: bool = False,
+    left_out: Callable[[int], None] = lambda _: None,
 ) -> int:
     """Runs until `stop` is set, and returns the number of records sent. Once started, it outwaits the broker."""
     settings, roster = given.settings, Roster(given.settings)
@@ -99,14 +125,16 @@ def follow(
                     )
                     followers.append(Follower(root, given, stack.enter_context(closing(Store(file)))))
                 publisher = stack.enter_context(Publisher(settings))
-                started = True
+                ledger, started = Ledger(settings, publisher), True
                 for follower, chunk in _polled(followers, stop):
                     admit(chunk, roster)
                     complain(chunk.rejected)
-                    publisher.send(unnumbered(chunk.records) if keep_resends else chunk.records)
+                    rows = [row for row in chunk.rows if row.item.station in roster.known]
+                    sent = _publish(rows, ledger, keep_resends, left_out)
                     publisher.flush()
-                    follower.store.commit()  # only now, so that a crash can repeat but never lose
-                    count += len(chunk.records)
+                    follower.store.commit()  # only now, so that a crash loses nothing
+                    count += sent
+                ledger.end_span()
         except BrokerUnreachable as error:
             if not started:
                 raise
@@ -117,7 +145,7 @@ def follow(
     return count
 
 
-def _polled(followers: list[Follower], stop: Event) -> Iterator[tuple[Follower, Chunk]]:
+def _polled(followers: list[Follower], stop: Event) -> Iterator[tuple[Follower, News]]:
     while not stop.is_set():
         began = time.thread_time()
         for follower in followers:

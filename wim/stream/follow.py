@@ -7,6 +7,7 @@ from glob import escape
 from pathlib import Path
 from typing import IO
 
+from msgspec import field
 from msgspec.structs import replace
 
 from wim.formats.archives import BLOCK_BYTES, PACKED, files_in, is_data
@@ -16,6 +17,7 @@ from wim.formats.parser import Parser
 from wim.formats.reader import Refused, Source
 from wim.model.record import Rejected
 from wim.stream.follow_store import Stamp, Store, Trail
+from wim.stream.rows import Row
 
 # How long a file must rest before its end is taken for the end, and a last line with no line end is read.
 ARCHIVE_REST, DELIVERED_REST, GROWING_REST = 2, 15, 300
@@ -35,6 +37,16 @@ class _Open:
     edges: bytes = b""  # the first and the last bytes read, which show a rewritten file
 
 
+class News(Chunk):
+    """What is new in the files, and the same again as rows for the ledger."""
+
+    rows: list[Row] = field(default_factory=list)
+
+    def extend(self, later: Chunk) -> None:
+        super().extend(later)
+        self.rows += later.rows if isinstance(later, News) else []
+
+
 class Follower:
     """One file or folder."""
 
@@ -47,12 +59,12 @@ class Follower:
         self._unreadable: set[str] = set()
         self._pruned = 0.0
 
-    def poll(self, now: float) -> Iterator[Chunk]:
+    def poll(self, now: float) -> Iterator[News]:
         """What is new. The store notes each chunk as sent, so publish it before a commit."""
         if now - self._pruned > 86_400:
             self._pruned = now
             self.store.prune()
-        held = Chunk()
+        held = News()
         stamps = self._stamps(held)
         self._open = {path: state for path, state in self._open.items() if path in stamps}
         self._finished = {path: stamp for path, stamp in self._finished.items() if path in stamps}
@@ -64,7 +76,7 @@ class Follower:
                 held.extend(chunk)
                 if len(held.records) + len(held.rejected) >= 2_000:
                     yield held
-                    held = Chunk()
+                    held = News()
         if held.records or held.rejected or self.store.db.in_transaction:
             yield held
 
@@ -179,6 +191,11 @@ def _edges(file: IO[bytes], end: int) -> bytes:
     return first + file.read(min(_EDGE, end))
 
 
-def _unsent(chunk: Chunk, trail: Trail) -> Chunk:
-    rows = trail.unsent(chunk.records)
-    return Chunk([chunk.records[row] for row in rows], chunk.rejected, [chunk.places[row] for row in rows])
+def _unsent(chunk: Chunk, trail: Trail) -> News:
+    new, rows = trail.unsent(chunk.records), trail.keys.rows(chunk)
+    return News(
+        records=[chunk.records[index] for index in new],
+        rejected=chunk.rejected,
+        places=[chunk.places[index] for index in new],
+        rows=[rows[index] for index in new] + rows[len(chunk.records) :],
+    )

@@ -17,6 +17,7 @@ from xxhash import xxh3_64_intdigest
 
 from wim.model.errors import WimError
 from wim.model.record import Record
+from wim.stream.rows import RowKeys
 
 VERSION = 1
 KEEP_SECONDS = 30 * 86_400  # after a trail's file has gone
@@ -61,7 +62,7 @@ class Store:
             self.db.close()
             if "locked" in str(error):
                 raise WimError(f"another `wim feed --follow` is following the same path ({file})") from None
-            raise WimError(f"{file}: {error}; delete it to send every file again") from None
+            raise WimError(f"{file}: {error}; delete it to read every file again") from None
 
     def finished(self) -> dict[Path, Stamp]:
         rows = self.db.execute("SELECT path, stamp FROM finished")
@@ -112,6 +113,7 @@ class Trail:
         self._id: int | None = None
         self._earlier = array("Q")
         self._position = 0
+        self.keys = RowKeys()
 
     def unsent(self, records: list[Record]) -> list[int]:
         """Which of the file's next records are new. They are noted as sent."""

@@ -8,6 +8,7 @@ from typing import Any
 from faust.types import TP
 
 from wim.stream.consumer import Part
+from wim.stream.failures import cancel
 from wim.stream.partition import Partition
 
 WAIT_SECONDS = 3  # for each step of a handover or a stop; what is not committed by then is done again
@@ -72,8 +73,3 @@ async def briefly(work: Callable[[], Awaitable[object]]) -> None:
     with suppress(TimeoutError):
         async with asyncio.timeout(WAIT_SECONDS):
             await work()
-
-
-async def cancel(tasks: list[asyncio.Task[None]]) -> None:
-    while running := [task for task in tasks if task.cancel()]:  # aiokafka can swallow a cancellation
-        await asyncio.wait(running, timeout=WAIT_SECONDS)

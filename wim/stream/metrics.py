@@ -16,7 +16,6 @@ import numpy as np
 from aiohttp import web
 from msgspec.structs import asdict
 from prometheus_client import (
-    CONTENT_TYPE_PLAIN_0_0_4,
     CollectorRegistry,
     Metric,
     ProcessCollector,
@@ -32,9 +31,13 @@ from wim.model.monthly import Monthly
 from wim.model.record import Reason
 from wim.model.settings import Settings
 from wim.screening.verdict import VERDICTS
+from wim.stream.bookmark import REWINDS
+from wim.stream.stall import STALLED
+from wim.stream.topics import Misconfiguration
 from wim.stream.totals import Totals
 from wim.vehicles.axles import Array
 
+TEXT_FORMAT = "text/plain; version=0.0.4; charset=utf-8"
 DELAY_SECONDS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300, 3600)
 
 
@@ -57,6 +60,7 @@ LIFT_ESALS = Series("wim_raised_lift_esals_total", "station", "Of those loads, w
 OVERLOADS = Series("wim_bridge_overloads_total", "station bridge", "Trucks over a bridge's operating rating")
 FATIGUE = Series("wim_bridge_fatigue_used_total", "station bridge", "Share of a bridge's fatigue life used")
 LAG = Series("wim_consumer_lag", "partition", "Messages on wim.records that are yet to be read")
+MISCONFIGURED = Series("wim_topic_misconfigured", "topic setting", "1 while a topic has this setting wrong")
 LAST_RECORD = Series("wim_last_record_timestamp_seconds", "station", "The time of the newest record")
 WARNING = Series("wim_station_warning", "station lane kind", "1 while a station or lane has this trouble")
 DRIFT = Series(
@@ -81,6 +85,7 @@ class Metrics(Collector):
         self, settings: Settings, lag: Callable[[], dict[int, int]], totals: Callable[[], Totals | None]
     ) -> None:
         self._settings, self._lag, self._totals = settings, lag, totals
+        self.misconfigured: list[Misconfiguration] = []
         self._counts: defaultdict[Series, defaultdict[tuple[str, ...], float]] = defaultdict(
             lambda: defaultdict(float)
         )
@@ -125,11 +130,15 @@ class Metrics(Collector):
         for series, counts in self._counts.copy().items():
             yield from ((series, labels, round(count, 12)) for labels, count in counts.copy().items())
         yield from ((LAG, (str(partition),), lag) for partition, lag in self._lag().items())
+        yield from ((MISCONFIGURED, (wrong.topic, wrong.setting), 1) for wrong in self.misconfigured)
         if totals := self._totals():
             for month in totals.latest_months():
                 yield from _month_gauges(month)
-            for state in totals.health():
+            states = totals.health()
+            for state in states:
                 yield from _health_gauges(state, self._settings)
+            for station in self._settings.stations.keys() - {state.station for state in states}:
+                yield WARNING, (station, "", "silent"), 1  # it is listed, and has never sent
 
 
 def _counted(month: Monthly) -> Iterator[tuple[Series, Mapping[str, float]]]:
@@ -173,12 +182,13 @@ async def serve(
     metrics: Metrics, trouble: Callable[[], str | None], host: str, port: int
 ) -> AsyncIterator[None]:
     registry = CollectorRegistry()
-    registry.register(metrics)
+    for collector in metrics, STALLED, REWINDS:
+        registry.register(collector)
     ProcessCollector(registry=registry)
 
     async def get_metrics(request: web.Request) -> web.Response:
         body = await asyncio.to_thread(generate_latest, registry)
-        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+        return web.Response(body=body, headers={"Content-Type": TEXT_FORMAT})
 
     async def get_health(request: web.Request) -> web.Response:
         why = trouble()

@@ -5,19 +5,24 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NoReturn, Protocol, TypeVar
 
-from aiokafka import TopicPartition
+import msgspec
+from aiokafka import ConsumerRecord, TopicPartition
 from aiokafka.errors import KafkaConnectionError, KafkaError, ProducerFenced
 from faust.types import TP
 
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.stream import changelog
+from wim.stream.bookmark import Bookmark, Cursor, LogChanged, Probe, probing
 from wim.stream.client import BrokerUnreachable, aiokafka_options, in_background
 from wim.stream.consumer import Part
 from wim.stream.failures import raise_if_lasting
 from wim.stream.outbox import Message, together
+from wim.stream.topics import WorkerTopics
+
+CHECK_SECONDS = 2  # between looks at a log from which nothing has come
 
 log = logging.getLogger(__name__)
 
@@ -51,21 +56,27 @@ class Partition(Generic[S]):
     def __init__(self, settings: Settings, source: TP, new_state: Callable[[], S]) -> None:
         self.source = source
         self.state: S | None = None  # none while it is being claimed and restored
-        self.position = 0  # the state holds all that is below this offset, and nothing else
         self.committing = False
-        self._committed = 0
+        self.committed: int | None = None  # none until the group is known to have the offset too
+        self._cursor = Cursor(source, Bookmark())
+        self._change_reported = False
         self._settings = settings
         self._new_state = new_state
         self._options = aiokafka_options(settings)
-        self._changelog = TP(changelog.WorkerTopics(settings).changelog, source.partition)
+        self._changelog = TP(WorkerTopics(settings).changelog, source.partition)
         self._name = source.topic.rpartition(".")[2]
         self._due = asyncio.Event()
+
+    @property
+    def position(self) -> int:
+        """The state holds all that is below this offset, and nothing else."""
+        return self._cursor.bookmark.offset
 
     def advance(self, part: Part) -> S | None:
         """The state, to which the caller must now apply the messages; none unless they are the next ones."""
         if self.state is None or part.start != self.position:
             return None
-        self.position = part.messages[-1].offset + 1
+        self._cursor.advance(part.messages)
         return self.state
 
     async def hold(self) -> None:
@@ -78,15 +89,13 @@ class Partition(Generic[S]):
                 if not await claim.can_reach(self._changelog):  # the records have gained partitions
                     await in_background(changelog.ensure_worker_topics, self._settings)
                     continue
-                self.state = state = await self._restore()
-                said = None
-                while True:
-                    # By the clock, so that all partitions commit together and a month is added up once.
-                    await _wait(self._due, state.commit_seconds - time.time() % state.commit_seconds)
-                    if self.position != self._committed:
-                        self.committing = True
-                        await self._commit(claim, state)
-                        self.committing = False
+                async with probing(self._options) as probe:
+                    self.state = await self._restore(probe)
+                    said = None
+                    await self._keep_committing(claim, probe, self.state)
+            except LogChanged:
+                self._change_reported = True
+                continue  # restoring finds where to go on
             except (KafkaError, OSError, BrokerUnreachable) as error:
                 raise_if_lasting(error)
                 if said != (said := _why(error)):
@@ -96,39 +105,64 @@ class Partition(Generic[S]):
                 await claim.close()
             await asyncio.sleep(1)
 
-    async def _commit(self, claim: changelog.Claim, state: S) -> None:
+    async def _keep_committing(self, claim: changelog.Claim, probe: Probe, state: S) -> NoReturn:
+        checked = time.monotonic()
+        while True:
+            # By the clock, so that all partitions commit together and a month is added up once.
+            await _wait(self._due, state.commit_seconds - time.time() % state.commit_seconds)
+            if self.position != self.committed:
+                self.committing = True
+                await self._commit(claim, probe, state)
+                self.committing = False
+            elif time.monotonic() - checked > CHECK_SECONDS:
+                await probe.check([self._cursor])
+                checked = time.monotonic()
+
+    async def _commit(self, claim: changelog.Claim, probe: Probe, state: S) -> None:
         """The commit order: outputs, then state, then offset.
 
-        Nothing is saved until the broker has every screening up to here, so none is lost. State and offset
-        are one transaction, so nothing is counted twice, and a replay is never taken for a resend.
+        Nothing is saved until the broker has every screening up to here, so none is lost, nor unless all was
+        read from one log, so none is passed over. State and offset are one transaction, so nothing is counted
+        twice, and a replay is never taken for a resend.
         """
-        position, checkpoint = self.position, await state.checkpoint()
-        await together(asyncio.shield(output) for output in checkpoint.outputs)
-        stored = [*checkpoint.stored, changelog.entry("offset", self._name, b"%d" % position)]
-        await claim.write(checkpoint.published | {self._changelog: stored}, position)
-        self._committed = position
+        bookmark, checkpoint = self._cursor.bookmark, await state.checkpoint()
+        await together([probe.check([self._cursor]), *map(asyncio.shield, checkpoint.outputs)])
+        offset = changelog.entry("offset", self._name, b"%d" % bookmark.offset)
+        mark = changelog.entry("bookmark", self._name, msgspec.json.encode(bookmark))
+        stored = [*checkpoint.stored, offset, mark]
+        await claim.write(checkpoint.published | {self._changelog: stored}, bookmark.offset)
+        self.committed = bookmark.offset
         checkpoint.on_commit()
 
     async def flush(self) -> None:
         """Commits now. Returns when that is done or has failed."""
         position = self.position
         self._due.set()
-        while self.state is not None and self._committed < position:
+        while self.state is not None and (self.committed or 0) < position:
             await asyncio.sleep(0.01)
 
-    async def _restore(self) -> S:
+    async def _restore(self, probe: Probe) -> S:
         async with changelog.reader(self._options) as reader:
             messages = changelog.read_to_end(reader, self._changelog.topic, [self._changelog.partition])
-            stored = {changelog.kind_and_name(message): message.value async for message in messages}
-            (first,) = (await reader.beginning_offsets([TopicPartition(*self.source)])).values()
-        if ("offset", self._name) not in stored:
+            stored = {changelog.kind_and_name(message): message async for message in messages}
+        source = TopicPartition(*self.source)
+        held = (await probe.bounds([source]))[source]
+        if saved := stored.get(("offset", self._name)):
+            bookmark = _bookmark(saved, stored.get(("bookmark", self._name)))
+        else:
             await self._refuse_if_state_is_lost()
-        offset = int(stored.get(("offset", self._name), first))
-        if offset < first:
-            log.error("%s partition %d: offsets %d to %d expired unread", *self.source, offset, first - 1)
+            bookmark = Bookmark(held.start)
+        offset = await probe.first_unread(source, bookmark, held)
+        if offset < bookmark.offset and not self._change_reported:
+            LogChanged(source, offset, bookmark.offset).reported()
+        if offset < held.start:
+            log.error("%s partition %d: offsets %d to %d expired unread", *source, offset, held.start - 1)
         state = self._new_state()
-        await state.restore(stored)
-        self.position = self._committed = max(offset, first)
+        await state.restore({key: message.value for key, message in stored.items()})
+        self._cursor = Cursor(source, bookmark.at(max(offset, held.start)))
+        self._change_reported = False
+        # The group's copy of the offset may have expired, and the crew page and lag monitors go by it.
+        self.committed = None if saved else self.position
         return state
 
     async def _refuse_if_state_is_lost(self) -> None:
@@ -141,6 +175,13 @@ class Partition(Generic[S]):
                     f"{self._changelog.topic} has lost the state of {source.topic}, partition {source.partition}, "
                     "and going on would count its records twice; start again under a new topic_prefix"
                 )
+
+
+def _bookmark(offset: ConsumerRecord, stored: ConsumerRecord | None) -> Bookmark:
+    """Release 0.1 writes the offset alone, so after a rollback the bookmark beside it is out of date."""
+    if stored and (bookmark := msgspec.json.decode(stored.value, type=Bookmark)).offset == int(offset.value):
+        return bookmark
+    return Bookmark(int(offset.value), newest=offset.timestamp)
 
 
 def _why(error: Exception) -> str:

@@ -11,10 +11,11 @@ from wim import monthly
 from wim.model.health import StationHealth
 from wim.model.roster import Roster
 from wim.screening.resends import WINDOW, Window
-from wim.stream.changelog import WorkerTopics, entry
+from wim.stream.changelog import entry
 from wim.stream.metrics import Metrics
 from wim.stream.outbox import Message
 from wim.stream.partition import Checkpoint
+from wim.stream.topics import WorkerTopics
 
 # The window is stored as a ring of chunks, each its number and then its keys, so that a commit writes little.
 CHUNK_KEYS = 500

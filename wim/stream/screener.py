@@ -13,17 +13,18 @@ from aiokafka import ConsumerRecord
 
 from wim.formats.plates import load_plates
 from wim.health import watch
-from wim.model.record import Record, Rejected, decode_record
+from wim.model.record import Record, Rejected, decode_message
 from wim.model.roster import Roster
 from wim.model.settings import Settings
 from wim.monthly import fold, fold_rejected
 from wim.screening import Engine, Screened
 from wim.screening.resends import drop_resends
-from wim.stream.changelog import WorkerTopics
+from wim.stream.client import row_key
 from wim.stream.consumer import Part
 from wim.stream.metrics import Metrics
 from wim.stream.outbox import Message, Outbox
 from wim.stream.progress import Progress
+from wim.stream.topics import WorkerTopics
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
 
@@ -96,7 +97,7 @@ class Screener:
         """As few batches as may be, since each has a fixed cost: one, if records are keyed by station."""
         group = _Group()
         for progress, part in parts:
-            records, messages = self._decode(progress, part.messages, rejected)
+            records, messages = self._decode(progress, _new_rows(progress, part.messages), rejected)
             stations = {record.station for record in records}
             if not stations.isdisjoint(group.owners):
                 yield group
@@ -111,7 +112,7 @@ class Screener:
         self, progress: Progress, messages: list[ConsumerRecord], rejected: list[Message]
     ) -> tuple[list[Record], list[ConsumerRecord]]:
         """The records and their messages. The rest is counted and added to `rejected`."""
-        results: list[Any] = [decode_record(message.value) for message in messages]
+        results: list[Any] = [decode_message(message.value) for message in messages]
         known = self._roster.known
         odd = [row for row, r in enumerate(results) if r.station not in known or type(r) is Rejected]
         bad: list[Rejected] = []
@@ -156,6 +157,16 @@ class Screener:
                 trucks.append(message)
             if screening.verdict == "violation":
                 violations.append(message)
+
+
+def _new_rows(progress: Progress, messages: list[ConsumerRecord]) -> list[ConsumerRecord]:
+    """Without the rows that two feeders sent at once. Those that have an `id` need no header to be dropped."""
+    keys = {row: key for row, message in enumerate(messages) if message.headers and (key := row_key(message))}
+    if not keys:
+        return messages
+    repeats = {row for row, new in zip(keys, progress.window.admit([*keys.values()]), strict=True) if not new}
+    progress.resends.update((messages[row].key or b"").decode(errors="replace")[:64] for row in repeats)
+    return [message for row, message in enumerate(messages) if row not in repeats]
 
 
 def _arrived(messages: list[ConsumerRecord]) -> Array:

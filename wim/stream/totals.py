@@ -6,6 +6,7 @@ Only the months written last are held in memory; a late record has its month rea
 
 from collections import defaultdict
 from collections.abc import AsyncIterator, Iterable
+from typing import Any
 from zlib import crc32
 
 import msgspec
@@ -21,6 +22,7 @@ from wim.stream import changelog
 from wim.stream.client import aiokafka_options
 from wim.stream.outbox import Message, by_partition
 from wim.stream.partition import Checkpoint
+from wim.stream.topics import WorkerTopics
 
 SPARE_MONTHS = 500  # held beyond each station's latest
 _MARKS = 2**22
@@ -36,8 +38,8 @@ class Totals:
 
     def __init__(self, settings: Settings) -> None:
         self._options = aiokafka_options(settings)
-        self._topics = changelog.WorkerTopics(settings)
-        self._added: dict[str, Monthly] = {}
+        self._topics = WorkerTopics(settings)
+        self._added: dict[str, dict[str, Any]] = {}  # not `Monthly`, which would drop a newer wim's fields
         self._months: dict[str, bytes] = {}  # by key, the last written last
         self._latest: dict[str, str] = {}  # each station's latest key
         self._forgotten = bytearray(
@@ -64,7 +66,7 @@ class Totals:
         for message in messages:
             kind, name = changelog.kind_and_name(message)
             if kind == "added":
-                more = _decode_month(message.value)
+                more = msgspec.json.decode(message.value)
                 self._added[name] = merge(self._added[name], more) if name in self._added else more
             elif kind == "health":
                 partition, _, station = name.partition("/")
@@ -87,7 +89,7 @@ class Totals:
         months = []
         for key, more in added.items():
             total = msgspec.json.encode(
-                merge(_decode_month(so_far), more) if (so_far := before[key]) else more
+                merge(msgspec.json.decode(so_far), more) if (so_far := before[key]) else more
             )
             self._hold(key, total)
             months.append(Message(key.encode(), total))

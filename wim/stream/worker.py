@@ -10,11 +10,13 @@ A station's records may lie on several partitions, so `screen` passes on what ea
 import asyncio
 import gc
 import logging
+import math
 import re
 import signal
 import socket
+import time
 from collections.abc import Awaitable, Callable
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import Any
 
@@ -28,16 +30,19 @@ from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.stream import changelog
 from wim.stream.client import BrokerUnreachable, aiokafka_options, in_background
-from wim.stream.consumer import BatchingApp, Fetch, Link, Part
-from wim.stream.failures import close
-from wim.stream.holdings import Holdings, briefly, cancel
+from wim.stream.consumer import BatchingApp, Fetch, Link, Part, Standing
+from wim.stream.failures import cancel, close
+from wim.stream.holdings import Holdings, briefly
 from wim.stream.metrics import Metrics, serve
 from wim.stream.outbox import BATCH_BYTES, Outbox
 from wim.stream.partition import Partition
 from wim.stream.screener import Screener
+from wim.stream.stall import Stall
+from wim.stream.topics import WorkerTopics, ensure_topics, misconfigurations, warn_of
 from wim.stream.totals import Totals
 
 LARGE_BATCH = 1_000
+TOPICS_SECONDS = 60
 
 log = logging.getLogger(__name__)
 
@@ -60,8 +65,9 @@ class Worker:
     def __init__(self, settings: Settings, name: str) -> None:
         self._settings = settings
         self._name = name
-        self._topics = changelog.WorkerTopics(settings)
-        self._link = Link(aiokafka_options(settings), self._positions, urgent=self._topics.changes)
+        self._topics = WorkerTopics(settings)
+        self._link = Link(aiokafka_options(settings), self._positions, self._topics.changes, self._observe)
+        self._stall = Stall("worker")
         self._metrics = Metrics(settings, lag=self._lag, totals=self._totals)
         self._screener = Screener(settings, self._metrics)
         self._changes = TP(self._topics.changes, 0)  # the only one in use, however many that topic is given
@@ -76,6 +82,7 @@ class Worker:
         async with AsyncExitStack() as cleanup:
             await cleanup.enter_async_context(serve(self._metrics, self.trouble, host, port))
             tasks = [self._spawn(self._start(cleanup)), self._spawn(self._report())]
+            tasks.append(self._spawn(self._watch_topics()))
             await self._end.wait()
             await self._commit_for_the_last_time()
             await self._held.release()
@@ -91,7 +98,18 @@ class Worker:
             return "joining the other workers"
         if any(held.state is None for held in self._held.partitions.values()):
             return "claiming its partitions and restoring their state"
-        return None
+        return self._stall.trouble()
+
+    def _observe(self, standings: dict[TP, Standing]) -> None:
+        """Only a commit is progress. A worker that lacks any partition's state cannot tell."""
+        held = self._held.partitions
+        if self._held.generation is not None and all(p.state and s in standings for s, p in held.items()):
+            done = {
+                source: at.passed if at.delivered == held[source].committed else held[source].committed
+                for source, at in standings.items()
+                if source in held
+            }
+            self._stall.observe(done, {source: at.end for source, at in standings.items()})
 
     async def _start(self, cleanup: AsyncExitStack) -> None:
         producer = await self._connect()
@@ -185,6 +203,18 @@ class Worker:
             numbers = sorted(source.partition for source in self._held.partitions if source != self._changes)
             if said != (said := self.trouble() or f"screening {self._topics.records}, partitions {numbers}"):
                 log.info("%s", said)
+
+    async def _watch_topics(self) -> None:
+        """Topics can be changed, or deleted, under a running worker."""
+        checked = -math.inf
+        while True:
+            await asyncio.sleep(2)
+            if time.monotonic() - checked > (TOPICS_SECONDS if self._link.reachable else 5):
+                with suppress(WimError):  # it has been said, or `trouble` says it
+                    await in_background(ensure_topics, self._settings)
+                    self._metrics.misconfigured = await in_background(misconfigurations, self._settings)
+                    warn_of(self._metrics.misconfigured, self._settings)
+                checked = time.monotonic()
 
     def _lag(self) -> dict[int, int]:
         mine = self._held.partitions.keys() - {self._changes}

@@ -35,6 +35,10 @@ class Batch(Columns):
         self.places = places
         self.stations = [settings.station(name) for name in self.station_ids]
         self._by_station: dict[Callable[[Station], Any], Array] = {}
+        # After the keys are made, so that a resend is the same record whenever it arrives.
+        an_hour_late = np.abs(self.arrived - self.seconds - 3600) < 1800
+        for row in np.flatnonzero(an_hour_late).tolist():
+            self.seconds[row] = zoned(records[row], settings, self.arrived[row]).timestamp()
 
     def __len__(self) -> int:
         return len(self.records)
@@ -126,5 +130,5 @@ class Batch(Columns):
             ):
                 copies[row] = record = replace(self.records[row], weights_lb=weights, spacings_ft=spacings)
                 if not record.time.tzinfo:
-                    record.time = zoned(record, self.settings)
+                    record.time = zoned(record, self.settings, self.arrived[row])
         return [copies[row] for row in rows.tolist()]

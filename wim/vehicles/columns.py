@@ -1,8 +1,10 @@
 """Records as arrays, one row a record."""
 
+import math
 from collections.abc import Sequence
 from datetime import UTC, datetime, timezone, tzinfo
 from functools import lru_cache
+from typing import Protocol
 
 import numpy as np
 from xxhash import xxh3_64_intdigest
@@ -10,6 +12,13 @@ from xxhash import xxh3_64_intdigest
 from wim.model.record import Record
 from wim.model.settings import Settings
 from wim.vehicles.axles import Array, Vehicles, hundredths
+
+
+class Dated(Protocol):
+    """A record, or a photograph."""
+
+    station: str
+    time: datetime
 
 
 class Columns:
@@ -73,9 +82,18 @@ class Columns:
         return keys
 
 
-def zoned(record: Record, settings: Settings) -> datetime:
-    """A time without an offset, in its station's zone. An hour that repeats is taken as its first occurrence."""
-    return datetime.combine(record.time.date(), record.time.time(), settings.station(record.station).zone)
+def zoned(record: Dated, settings: Settings, arrived: float = math.inf) -> datetime:
+    """The record's time, in its station's zone if it has no offset.
+
+    When clocks go back, an hour comes twice. A record is of the second if it arrived within half an hour of that.
+    """
+    if record.time.tzinfo:
+        return record.time
+    first = datetime.combine(record.time.date(), record.time.time(), settings.station(record.station).zone)
+    if arrived < math.inf and abs(arrived - first.timestamp() - 3600) < 1800:
+        second = first.replace(fold=1)
+        return second if second.timestamp() > first.timestamp() else first
+    return first
 
 
 @lru_cache(maxsize=4096)

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import logging
+import re
 import ssl
 import time
 from contextlib import suppress
@@ -160,5 +161,9 @@ def _client(site: Site, request: web.Request) -> str:
     hops = ",".join(request.headers.getall("X-Forwarded-For", ())).split(",")
     with suppress(ValueError):
         while hops and _is_proxy(site, client):
-            client = str(ip_address(hops.pop().strip()))
+            hop = hops.pop().strip()
+            with_port = re.fullmatch(
+                r"([0-9.]+):[0-9]+|\[(.+)\](?::[0-9]+)?", hop
+            )  # as Azure's gateway writes it
+            client = str(ip_address(with_port[1] or with_port[2] if with_port else hop))
     return client

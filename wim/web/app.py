@@ -1,5 +1,6 @@
 """The routes, each behind its checks, with the headers that every answer carries."""
 
+import sqlite3
 from functools import partial
 from urllib.parse import quote
 
@@ -69,5 +70,7 @@ async def _explain(request: web.Request, handler: Handler) -> web.StreamResponse
         if allowed := unrouted.headers.get("Allow"):
             response.headers["Allow"] = allowed
         return response
+    except sqlite3.Error:  # the history's reader logs the cause
+        return reply(Problem("the history cannot be used just now; try again"), 503)
     except ConnectionError:  # the client has gone, and nobody will read this
         return web.Response(status=499)

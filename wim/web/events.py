@@ -5,6 +5,7 @@ costs no memory and delays nobody, and catching up after a lost connection is th
 """
 
 import asyncio
+import sqlite3
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -33,7 +34,9 @@ async def events(site: Site, request: web.Request) -> web.StreamResponse:
     with VIEWERS.track_inprogress(), site.viewer() as news, suppress(Refusal):  # a session that has ended
         while not site.closing:
             news.clear()
-            data = viewer.status() + await viewer.trucks()
+            data = viewer.status()
+            with suppress(sqlite3.Error):  # the status will soon say so
+                data += await viewer.trucks()
             try:
                 await asyncio.wait_for(response.write(data), STALLED_SECONDS)
             except TimeoutError:
@@ -62,10 +65,18 @@ class _Viewer:
     def status(self) -> bytes:
         site, data = self._site, b""
         officer, link = officer_of(site, self._request), site.link
-        feed: Feed = "no_broker" if not link.connected else "no_worker" if link.workers.stalled else "live"
+        faults: dict[Feed, bool] = {
+            "no_broker": not link.connected,
+            "no_worker": link.workers.stalled,
+            "no_history": link.history.stall.stalled,
+        }
+        feed: Feed = next((name for name, holds in faults.items() if holds), "live")
         if feed != self._told_feed or time.monotonic() >= self._beat_due:
             self._told_feed, self._beat_due = feed, time.monotonic() + HEARTBEAT_SECONDS
-            data += _event("status", Heartbeat(datetime.now(UTC), feed, officer))
+            data += _event(
+                "status",
+                Heartbeat(datetime.now(UTC), feed, officer, bool(site.paging and site.paging.stalled)),
+            )
         if site.stations is not self._told_stations:
             self._told_stations = site.stations
             data += _event("stations", site.stations)

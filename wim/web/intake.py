@@ -2,12 +2,15 @@
 
 import asyncio
 import logging
+import time
+from functools import partial
 
-import msgspec
 from aiohttp import web
 
-from wim.formats import Photograph, read_body
+from wim.formats import Chunk, Photograph, read_body
 from wim.formats.files import admit
+from wim.model.record import Record, Rejected, encode_message
+from wim.vehicles.columns import zoned
 from wim.web.access import station_of
 from wim.web.messages import Fault, Receipt, Refusal
 from wim.web.photos import photo_key
@@ -22,7 +25,8 @@ async def post_records(site: Site, request: web.Request) -> web.Response:
     """Take a record, a list, JSON lines or virtual weigh station XML, whatever the content type says."""
     own = station_of(site, request)
     data = await bytes_of(request, MAX_BODY_BYTES)
-    body = await asyncio.to_thread(read_body, data, site.settings, station=own)
+    in_thread = partial(asyncio.get_running_loop().run_in_executor, site.intake_threads)
+    body: Chunk = await in_thread(partial(read_body, data, site.settings, station=own))
     stations = {record.station for record in body.records} | {photo.station for photo in body.photographs}
     if own is not None and (others := stations - {own}):
         raise Refusal(403, f"this token is for station {own}, not {min(others)}; nothing was taken")
@@ -34,13 +38,16 @@ async def post_records(site: Site, request: web.Request) -> web.Response:
             body.rejected.append(refusal)
         else:
             photographs.append(photo)
-    # Photographs first: if Kafka then fails, sending it all again doubles nothing.
-    if photographs:
-        await asyncio.to_thread(_keep, site, photographs)
-        site.wake()
-    if body.records:
-        messages = ((record.station, msgspec.json.encode(record)) for record in body.records)
+    kept = not photographs or await in_thread(_keep, site, photographs)
+    items: list[Record | Rejected] = [
+        *body.records,
+        *(bad for bad in body.countable if own in (None, bad.station)),
+    ]
+    if items:
+        messages = ((item.station or "", encode_message(item)) for item in items)
         await site.link.publish(site.link.topics.records, messages)
+    if not kept:  # only now, so that a full disk holds up no truck
+        raise Refusal(503, "the photograph cannot be stored; try again", {"Retry-After": "60"})
 
     receipt = Receipt(len(body.records), len(photographs))
     if body.rejected:
@@ -49,13 +56,13 @@ async def post_records(site: Site, request: web.Request) -> web.Response:
     return reply(receipt, 400 if body.rejected else 202)
 
 
-def _keep(site: Site, photographs: list[Photograph]) -> None:
+def _keep(site: Site, photographs: list[Photograph]) -> bool:
     for photo in photographs:
-        when = photo.time.replace(tzinfo=photo.time.tzinfo or site.settings.station(photo.station).zone)
-        key = photo_key(photo.station, photo.id, when)
+        key = photo_key(photo.station, photo.id, zoned(photo, site.settings, time.time()))
         try:
             site.photos.save(key, photo.image)
         except OSError as error:
             log.error("cannot keep a photograph: %s", error)
-            raise Refusal(503, "the photograph cannot be stored; try again", {"Retry-After": "60"}) from None
-        site.history.photographed(key)
+            return False
+        site.link.history.photographed.append(key)
+    return True

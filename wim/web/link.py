@@ -1,36 +1,37 @@
-"""The connection to Kafka: it publishes, keeps the history and the traffic current, and mends itself."""
+"""The server's connection to Kafka: it publishes, keeps the passing traffic current, and mends itself."""
 
 import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable
-from contextlib import AsyncExitStack, closing
-from itertools import chain
+from contextlib import AsyncExitStack
 from typing import Any, NoReturn
 
-from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.errors import KafkaError
-from kafka import KafkaAdminClient
 
 from wim.model.errors import WimError
 from wim.model.settings import Settings
-from wim.stream.client import (
-    BrokerUnreachable,
-    aiokafka_options,
-    explained,
-    in_background,
-    kafka_python_options,
-)
-from wim.stream.topics import Topics, ensure_topics
+from wim.stream.client import aiokafka_options
+from wim.stream.failures import close
+from wim.stream.topics import Topics
 from wim.web.history import History
+from wim.web.history_reader import HistoryReader
 from wim.web.messages import Refusal
 from wim.web.metrics import BROKER_UP
+from wim.web.reading import (
+    ANSWER_SECONDS,
+    LOOK_SECONDS,
+    TAIL,
+    describe,
+    open_consumer,
+    raise_if_grown,
+    seek_to_tail,
+)
 from wim.web.traffic import Traffic
 from wim.web.workers import Workers
 
 log = logging.getLogger(__name__)
-ANSWER_SECONDS = 10
-TAIL = 200  # of each partition of wim.screened, no more is read in one step
 TAIL_STEP_SECONDS = 0.2
 
 
@@ -38,13 +39,14 @@ class Link:
     def __init__(
         self, settings: Settings, history: History, traffic: Traffic, wake: Callable[[], None]
     ) -> None:
-        self._settings, self._history, self._traffic, self._wake = settings, history, traffic, wake
-        self._options = aiokafka_options(settings)
+        self._settings, self._traffic, self._wake = settings, traffic, wake
         self._producer: Any = None
         self._fault: Exception | None = None
         self._tried = asyncio.Event()
         self.topics = Topics(settings)
+        # These two have connections of their own, so that their failures cost the intake nothing.
         self.workers = Workers(settings)
+        self.history = HistoryReader(settings, history, wake)
 
     @property
     def connected(self) -> bool:
@@ -70,16 +72,13 @@ class Link:
         while True:
             try:
                 async with AsyncExitStack() as stack:
-                    reader, newest, tail = await self._connect(stack)
+                    tail = await self._connect(stack)
                     if said:
                         log.info("reached the broker at %s", self._settings.broker)
                     said = None
                     async with asyncio.TaskGroup() as tasks:
-                        tasks.create_task(self._fill_history(reader))
-                        tasks.create_task(self._follow_violations(newest))
                         tasks.create_task(self._follow_traffic(tail))
-                        tasks.create_task(self._watch_broker(reader))
-                        tasks.create_task(self.workers.watch(tail))
+                        tasks.create_task(self._watch_broker(tail))
             except* (KafkaError, WimError, OSError) as group:
                 error = group.exceptions[0]
                 if type(error) is WimError and not self._tried.is_set():
@@ -90,76 +89,25 @@ class Link:
             self._tried.set()
             await asyncio.sleep(1)
 
-    async def _connect(self, stack: AsyncExitStack) -> tuple[Any, Any, Any]:
-        """Consumers of the history from where it stopped, and of the newest violations and screenings."""
-        names = self.topics
-        cached = names.violations, names.stops, names.monthly, names.health
-        described = await in_background(self._describe, *cached, names.screened)
-        # A topic that was deleted and made again has a new id.
-        source = repr([(name, described[name].get("topic_id")) for name in cached])
-        places = await asyncio.to_thread(self._history.resume, f"{source} {self._settings.web.history_days}")
-
-        async def consumer(*topics: str, **options: int) -> Any:
-            client = AIOKafkaConsumer(
-                **self._options,
-                **options,
-                auto_offset_reset="earliest",
-                isolation_level="read_committed",
-                enable_auto_commit=False,
-                fetch_max_wait_ms=100,
-                metadata_max_age_ms=30_000,
-            )
-            stack.push_async_callback(_close, client)
-            await client.start()
-            client.assign(
-                [TopicPartition(t, n) for t in topics for n in range(len(described[t]["partitions"]))]
-            )
-            return client
-
-        async with asyncio.timeout(2 * ANSWER_SECONDS):
-            reader = await consumer(*cached, max_partition_fetch_bytes=2**18)
-            for partition in reader.assignment() & places.keys():
-                reader.seek(TopicPartition(*partition), places[partition])
-            tail = await consumer(names.screened, max_partition_fetch_bytes=2**17)
-            newest = await consumer(names.violations)
-            for client in tail, newest:
-                partitions = list(client.assignment())
-                starts = await client.beginning_offsets(partitions)
-                for partition, end in (await client.end_offsets(partitions)).items():
-                    client.seek(partition, max(end - TAIL, starts[partition]))
-            producer = AIOKafkaProducer(**self._options, enable_idempotence=True, max_batch_size=2**18)
-            stack.push_async_callback(_close, producer)
+    async def _connect(self, stack: AsyncExitStack) -> AIOKafkaConsumer:
+        """Starts the producer, and returns a consumer of the newest screenings."""
+        described = await describe(self._settings, self.topics.screened)
+        tail = await open_consumer(stack, self._settings, described, max_partition_fetch_bytes=2**17)
+        await seek_to_tail(tail)
+        options = aiokafka_options(self._settings)
+        producer = AIOKafkaProducer(**options, enable_idempotence=True, max_batch_size=2**18)
+        stack.push_async_callback(_drop, producer)
+        async with asyncio.timeout(ANSWER_SECONDS):
             await producer.start()
         self._use(producer)
         stack.callback(self._use, None)
-        return reader, newest, tail
-
-    def _describe(self, *topics: str) -> dict[str, Any]:
-        ensure_topics(self._settings)
-        with (
-            explained(self._settings),
-            closing(KafkaAdminClient(**kafka_python_options(self._settings))) as admin,
-        ):
-            return {topic["name"]: topic for topic in admin.describe_topics(list(topics))}
+        return tail
 
     def _use(self, producer: Any) -> None:
         self._producer, self._fault = producer, None
         BROKER_UP.set(self.connected)
         self._tried.set()
         self._wake()
-
-    async def _fill_history(self, reader: Any) -> NoReturn:
-        while True:
-            if fetched := await reader.getmany(timeout_ms=1000):
-                await asyncio.to_thread(self._history.store, fetched)
-                self._wake()
-
-    async def _follow_violations(self, newest: Any) -> NoReturn:
-        """So that no alert waits while the history is rebuilt, or takes in an archive."""
-        while True:
-            if fetched := await newest.getmany(timeout_ms=1000):
-                await asyncio.to_thread(self._history.store_live, chain(*fetched.values()))
-                self._wake()
 
     async def _follow_traffic(self, tail: Any) -> NoReturn:
         """Skips ahead whenever it is behind: of a flood, the page can show only the end."""
@@ -171,34 +119,21 @@ class Link:
                 self._wake()
             await asyncio.sleep(TAIL_STEP_SECONDS)
 
-    async def _watch_broker(self, reader: Any) -> NoReturn:
+    async def _watch_broker(self, tail: AIOKafkaConsumer) -> NoReturn:
         """The clients retry for ever in silence, so ask the broker something and time it."""
-        partitions = list(reader.assignment())
         while True:
-            await asyncio.sleep(2)
+            await asyncio.sleep(LOOK_SECONDS)
             if self._fault:
                 raise self._fault
             async with asyncio.timeout(ANSWER_SECONDS):
-                await reader.end_offsets(partitions)
-            topics = {partition.topic for partition in partitions}
-            if sum(len(reader.partitions_for_topic(topic) or ()) for topic in topics) > len(partitions):
-                raise BrokerUnreachable("a topic has new partitions")
+                await tail.end_offsets(list(tail.assignment()))
+            raise_if_grown(tail)
 
 
-async def _close(client: Any) -> None:
-    """Ends a producer or a consumer whose broker may be gone, which aiokafka's own `stop` cannot."""
-    if isinstance(client, AIOKafkaProducer):
-        # It would flush for ever. What is unsent gets a 503, and its station will send it again.
-        client._closed = True
-        await _briefly(client._sender.close())
-        await _briefly(client.client.close())
-    else:
-        await _briefly(client.stop())
-        await _briefly(client._client.close())
-
-
-async def _briefly(step: Any) -> None:
-    """In a task apart, since a consumer's `stop` may end early with a CancelledError of its own making."""
-    task = asyncio.create_task(step)
-    await asyncio.wait([task], timeout=2)
-    task.cancel()
+async def _drop(producer: AIOKafkaProducer) -> None:
+    """Closes it without a flush: what is unsent has had a 503, and its station will send it again."""
+    producer._closed = True
+    sender = asyncio.create_task(producer._sender.close())
+    await asyncio.wait([sender], timeout=2)
+    sender.cancel()
+    await close(producer)

@@ -10,7 +10,7 @@ from wim.model.screening import Screening
 from wim.model.stop import Outcome, Status, Stop
 
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
-Feed = Literal["live", "no_broker", "no_worker"]
+Feed = Literal["live", "no_broker", "no_worker", "no_history"]
 When = Annotated[str, Meta(description="ISO 8601. Without an offset, in the first station's time zone.")]
 
 
@@ -121,6 +121,7 @@ class Heartbeat(Struct):
     now: datetime
     feed: Feed
     officer: str | None
+    paging_stalled: bool = False  # push alerts are waiting, or the pager cannot tell
 
 
 class StationStatus(Struct):

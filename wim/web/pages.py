@@ -52,9 +52,9 @@ async def metrics(site: Site, request: web.Request) -> web.Response:
 
 
 async def healthz(site: Site, request: web.Request) -> web.Response:
-    """Whether Kafka can be reached."""
-    if not site.link.connected:
-        raise Refusal(503, "Kafka cannot be reached")
+    """Whether Kafka can be reached, and the pager and the history are making progress."""
+    if trouble := site.trouble():
+        raise Refusal(503, trouble)
     return web.Response(text="ok\n")
 
 

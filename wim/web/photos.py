@@ -1,11 +1,17 @@
 """Stations' photographs: one file each, named for the vehicle, so that either may arrive first."""
 
 import hashlib
+import logging
+import math
+import threading
 import time
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 from wim.web.disk import write_private
+
+log = logging.getLogger(__name__)
 
 
 def photo_key(station: str, vehicle: object, when: datetime) -> str:
@@ -14,12 +20,17 @@ def photo_key(station: str, vehicle: object, when: datetime) -> str:
 
 
 class Photos:
-    def __init__(self, folder: Path, days: int) -> None:
-        self._folder, self._seconds = folder, days * 86_400
+    def __init__(self, folder: Path, days: int, megabytes: float = math.inf) -> None:
+        self._folder, self._seconds, self._most = folder, days * 86_400, megabytes * 1e6
+        self._bytes = 0  # as of the last purge, with what has come since
+        self._lock = threading.Lock()
         folder.mkdir(mode=0o700, exist_ok=True)
 
     def save(self, key: str, image: bytes) -> None:
         write_private(self._folder / key, image)
+        self._bytes += len(image)
+        if self._bytes > self._most:
+            self.purge()
 
     def has(self, key: str) -> bool:
         return (self._folder / key).exists()
@@ -31,10 +42,20 @@ class Photos:
             return None
 
     def purge(self) -> None:
-        oldest = time.time() - self._seconds
-        for file in self._folder.iterdir():
-            try:
-                if file.stat().st_mtime < oldest:
-                    file.unlink()
-            except FileNotFoundError:  # a draft that has just got its name
-                continue
+        """Deletes those past their days. Over the cap, it deletes the oldest until a tenth is free."""
+        with self._lock:
+            files = []
+            for file in self._folder.iterdir():
+                with suppress(FileNotFoundError):  # a draft that has just got its name
+                    files.append((file.stat().st_mtime, file.stat().st_size, file))
+            total, oldest, early = sum(size for _, size, _ in files), time.time() - self._seconds, 0
+            room = 0.9 * self._most if total > self._most else math.inf
+            for modified, size, file in sorted(files):
+                if modified >= oldest and total <= room:
+                    break
+                file.unlink(missing_ok=True)
+                total -= size
+                early += modified >= oldest
+            self._bytes = total
+        if early:
+            log.warning("deleted the %d oldest photographs early, to stay within web.photo_megabytes", early)

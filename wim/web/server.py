@@ -6,7 +6,7 @@ import os
 import signal
 import sqlite3
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
@@ -21,6 +21,7 @@ from wim.alerts.pager import run_pager
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.model.settings.web import Web
+from wim.stream.failures import keep_running
 from wim.web.access import is_loopback, require_protection, tls_context
 from wim.web.app import make_app
 from wim.web.credentials import Credentials
@@ -51,9 +52,6 @@ def serve(settings: Settings, host: str, port: int, folder: Path) -> None:
                 asyncio.run(_run(site, host, port, tls))
     except* WimError as errors:
         raise errors.exceptions[0] from None
-    except* sqlite3.Error as errors:
-        advice = "if it is damaged, delete it and it will be rebuilt"
-        raise WimError(f"{folder / 'history.sqlite'}: {errors.exceptions[0]}; {advice}") from None
 
 
 async def _run(site: Site, host: str, port: int, tls: SSLContext | None) -> None:
@@ -70,8 +68,15 @@ async def _run(site: Site, host: str, port: int, tls: SSLContext | None) -> None
         raise WimError(f"cannot listen on {host} port {port}: {cause}; see --host and --port") from None
     log.info("the crew page is at %s", site.settings.web.public_url)
     async with asyncio.TaskGroup() as group:
-        clients = site.link.run, partial(run_pager, site.settings)
-        jobs = *(_kept_running(client, stop) for client in clients), _refresh(site), _purge(site)
+        jobs = (
+            _link(site, stop),
+            run_pager(site.settings, site.paging),
+            keep_running("the history", site.link.history.run),
+            keep_running("watching the workers", site.link.workers.watch),
+            keep_running("deleting old plates from the history", partial(_hourly, site.history.purge)),
+            keep_running("deleting old photographs", partial(_hourly, site.photos.purge)),
+            _refresh(site),
+        )
         tasks = [group.create_task(job) for job in jobs]
         try:
             await stop.wait()
@@ -84,29 +89,34 @@ async def _run(site: Site, host: str, port: int, tls: SSLContext | None) -> None
                 task.cancel()
 
 
-async def _kept_running(job: Callable[[], Awaitable[None]], stop: asyncio.Event) -> None:
+async def _link(site: Site, stop: asyncio.Event) -> None:
     """aiokafka can raise a CancelledError of its own as it closes, which would end a task in silence."""
     while not stop.is_set():
         with suppress(asyncio.CancelledError):
-            await job()
+            await site.link.run()
 
 
 async def _refresh(site: Site) -> NoReturn:
+    """Takes up changed credentials and stations, and logs each change in the server's condition."""
+    said = None
     while True:
         site.credentials.refresh()
-        stations = await asyncio.to_thread(
-            lambda: station_statuses(site.finder.health(), site.settings, time.time())
-        )
-        if stations != site.stations:
-            site.stations = stations
-            site.wake()
+        with suppress(sqlite3.Error):  # the history's reader says why
+            stations = await asyncio.to_thread(
+                lambda: station_statuses(site.finder.health(), site.settings, time.time())
+            )
+            if stations != site.stations:
+                site.stations = stations
+                site.wake()
+        if site.link.connected and (trouble := site.trouble()) != said:
+            log.warning("%s", trouble or "all is working again")
+            said = trouble
         await asyncio.sleep(REFRESH_SECONDS)
 
 
-async def _purge(site: Site) -> NoReturn:
+async def _hourly(job: Callable[[], None]) -> NoReturn:
     while True:
-        await asyncio.to_thread(site.history.purge)
-        await asyncio.to_thread(site.photos.purge)
+        await asyncio.to_thread(job)
         await asyncio.sleep(PURGE_SECONDS)
 
 

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar, get_origin, get_type_hints
@@ -11,6 +12,7 @@ from aiohttp import web
 
 from wim.model.roster import Roster
 from wim.model.settings import Settings
+from wim.stream.stall import Stall
 from wim.web.credentials import Credentials
 from wim.web.history import History
 from wim.web.link import Link
@@ -31,17 +33,28 @@ class Site:
         self.sessions = Sessions(folder / "sessions.json", credentials)
         self.attempts = Attempts()
         self.roster = Roster(settings)
-        self.photos = Photos(folder / "photos", settings.web.photo_days)
+        self.photos = Photos(folder / "photos", settings.web.photo_days, settings.web.photo_megabytes)
         self.history = History(folder / "history.sqlite", settings)
         self.finder = Finder(self.history, self.photos, settings)
         self.traffic = Traffic(settings)
         self.link = Link(settings, self.history, self.traffic, self.wake)
+        self.paging = Stall("pager") if settings.crews else None
+        self.intake_threads = ThreadPoolExecutor(
+            2
+        )  # its own, since a locked history can hold up the shared ones
         self.stations: list[StationStatus] = []
         self.closing = False
         # Each of these is done for one request at a time: stops so that one crew wins a truck, the
         # others so that they cannot take every thread.
         self.stopping, self.hashing, self.reporting = asyncio.Lock(), asyncio.Lock(), asyncio.Lock()
         self._viewers: set[asyncio.Event] = set()
+
+    def trouble(self) -> str | None:
+        """Why this server is not doing all of its work."""
+        if not self.link.connected:
+            return "Kafka cannot be reached"
+        stages = filter(None, (self.paging, self.link.history.stall))
+        return "; ".join(filter(None, (stage.trouble() for stage in stages))) or None
 
     def wake(self) -> None:
         """Tells every live stream to look for news."""

@@ -1,61 +1,59 @@
 """Whether the workers are screening. If they were not and nothing said so, the road would look empty."""
 
 import asyncio
-import time
-from contextlib import suppress
-from typing import Any, NoReturn
+from contextlib import AsyncExitStack
+from typing import NoReturn
 
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
-from aiokafka.errors import KafkaError
 
 from wim.model.settings import Settings
+from wim.stream.bookmark import Probe, probing
 from wim.stream.client import aiokafka_options
+from wim.stream.stall import STALL_SECONDS, Stall
 from wim.stream.topics import Topics
-
-STALL_SECONDS = 20  # longer than a worker takes to restart
-STEP_SECONDS = 2
+from wim.web.reading import LOOK_SECONDS
 
 
-class Workers:
+class Workers(Stall):
+    """The workers' measure as seen from outside, by their group's offsets. It holds even if none is running."""
+
     def __init__(self, settings: Settings) -> None:
+        super().__init__("screening")
         self._settings = settings
-        self._waiting: dict[
-            object, tuple[int, float]
-        ] = {}  # by partition: the workers' offset, and since when
-        self.stalled = False
+        # By partition: offsets that hold only transaction markers and aborted records, which are no work.
+        self._empty: dict[TopicPartition, range] = {}
 
-    def observe(self, done: dict[Any, int], ends: dict[Any, int], now: float) -> None:
-        """They have stalled if records have waited in any partition with none of them taken."""
-        before, self._waiting = self._waiting, {}
-        for partition, offset in done.items():
-            if ends[partition] - offset > 1:  # the last may be a transaction's marker
-                was, since = before.get(partition, (None, now))
-                self._waiting[partition] = offset, since if was == offset else now
-        self.stalled = any(now - since > STALL_SECONDS for _, since in self._waiting.values())
+    async def watch(self) -> NoReturn:
+        """Runs until anything goes wrong."""
+        options = aiokafka_options(self._settings)
+        async with AsyncExitStack() as stack:
+            admin = AIOKafkaAdminClient(**options)
+            stack.push_async_callback(admin.close)
+            await admin.start()
+            whole = await stack.enter_async_context(probing(options))
+            committed = await stack.enter_async_context(probing(options, "read_committed"))
+            while True:
+                async with asyncio.timeout(STALL_SECONDS):
+                    await self._look(admin, whole, committed)
+                await asyncio.sleep(LOOK_SECONDS)
 
-    async def watch(self, consumer: Any) -> NoReturn:
-        """This is only advice, so a broker that will not tell the offsets costs nothing else."""
-        while True:
-            admin = AIOKafkaAdminClient(**aiokafka_options(self._settings))
-            try:
-                with suppress(KafkaError, TimeoutError):
-                    await admin.start()
-                    while True:
-                        async with asyncio.timeout(STALL_SECONDS):
-                            await self._look(admin, consumer)
-                        await asyncio.sleep(STEP_SECONDS)
-            finally:
-                await admin.close()
-            await asyncio.sleep(STEP_SECONDS)
-
-    async def _look(self, admin: Any, consumer: Any) -> None:
+    async def _look(self, admin: AIOKafkaAdminClient, whole: Probe, committed: Probe) -> None:
         records, group = Topics(self._settings).records, self._settings.topic_prefix
         (topic,) = await admin.describe_topics([records])
         partitions = [TopicPartition(records, number) for number in range(len(topic["partitions"]))]
-        committed = await admin.list_consumer_group_offsets(group, partitions=partitions)
-        if committed.keys() != set(partitions):  # how aiokafka reports a broker that cannot say yet
+        offsets = await admin.list_consumer_group_offsets(group, partitions=partitions)
+        if not partitions or offsets.keys() != set(
+            partitions
+        ):  # how aiokafka says that the broker cannot tell
             return
-        starts = await consumer.beginning_offsets(partitions)
-        done = {partition: max(committed[partition].offset, starts[partition]) for partition in partitions}
-        self.observe(done, await consumer.end_offsets(partitions), time.monotonic())
+        ends = {source: held.stop for source, held in (await whole.bounds(partitions)).items()}
+        done = {}
+        for source, readable in (await committed.bounds(partitions)).items():
+            offset = max(offsets[source].offset, readable.start)
+            empty = self._empty.get(source, range(0))
+            start = empty.stop if empty.start == offset and empty.stop <= readable.stop else offset
+            message = await committed.first_message(source, range(start, readable.stop))
+            self._empty[source] = range(offset, message.offset if message else max(start, readable.stop))
+            done[source] = self._empty[source].stop
+        self.observe(done, ends)

@@ -21,6 +21,7 @@ class Web(Section, frozen=True):
     proxies: tuple[str, ...] = ()  # the addresses or networks from which an HTTPS proxy connects
     history_days: Days = 90
     photo_days: Days = 30
+    photo_megabytes: Annotated[int, Meta(ge=1)] = 10_000  # beyond which the oldest are deleted early
 
     def __post_init__(self) -> None:
         if self.key_file and not self.cert_file:

@@ -19,7 +19,9 @@ const STATES = {
   lost: ["Not live", "No connection: trucks are not arriving. Trying again…"],
   no_broker: ["Not live", "The server has lost its feed: trucks are not arriving."],
   no_worker: ["Not live", "Screening has stopped: trucks are passing unseen."],
+  no_history: ["Not live", "The server cannot keep violations: they are not reaching this page."],
 };
+const NOT_PAGING = "Push alerts are held up: watch this page.";
 
 const violations = new Map();
 const others = new Map();
@@ -95,11 +97,11 @@ function link(truck) {
   redraw();
 }
 
-function showState(state) {
+function showState(state, pagingStalled) {
   const [label, outage] = STATES[state];
   $("#state").dataset.state = state;
   say($("#state"), label);
-  say($("#outage"), outage);
+  say($("#outage"), outage ?? (pagingStalled ? NOT_PAGING : undefined));
   redraw();
 }
 
@@ -112,9 +114,9 @@ function connect() {
       others.set(truck.id, truck);
       redraw();
     },
-    status({ feed, officer }) {
+    status({ feed, officer, paging_stalled }) {
       session.officer = officer;
-      showState(feed);
+      showState(feed, paging_stalled);
     },
     stations(list) {
       stations.clear();

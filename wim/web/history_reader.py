@@ -1,0 +1,100 @@
+"""Keeps the history up with its topics. It runs apart from the intake and the pager, which need no cache."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from itertools import chain
+from typing import NoReturn
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from wim.model.settings import Settings
+from wim.stream.bookmark import Bookmark, Cursor, LogChanged, Probe, probing
+from wim.stream.client import aiokafka_options
+from wim.stream.stall import Stall
+from wim.stream.topics import Topics
+from wim.web.history import History
+from wim.web.reading import LOOK_SECONDS, describe, open_consumer, raise_if_grown, seek_to_tail
+
+
+class HistoryReader:
+    def __init__(self, settings: Settings, history: History, wake: Callable[[], None]) -> None:
+        self._settings, self._history, self._wake = settings, history, wake
+        self._cursors: dict[TopicPartition, Cursor] = {}
+        self._storing: set[TopicPartition] = set()
+        self._changed: list[TopicPartition] = []
+        self.photographed: deque[str] = deque(maxlen=1000)  # keys of photographs that viewers should hear of
+        self.stall = Stall("history")
+
+    async def run(self) -> None:
+        """Runs until anything goes wrong. Call it again to go on from what the history holds."""
+        settings, topics = self._settings, Topics(self._settings)
+        await asyncio.to_thread(self._history.open)
+        described = await describe(settings, topics.violations, topics.stops, topics.monthly, topics.health)
+        # A topic that was deleted and made again has a new id.
+        source = repr([(name, topic.get("topic_id")) for name, topic in described.items()])
+        await asyncio.to_thread(self._history.resume, f"{source} {settings.web.history_days}")
+        async with AsyncExitStack() as stack:
+            probe = await stack.enter_async_context(probing(aiokafka_options(settings)))
+            reader = await open_consumer(stack, settings, described, max_partition_fetch_bytes=2**18)
+            await self._seek(reader, probe)
+            newest = await open_consumer(stack, settings, {topics.violations: described[topics.violations]})
+            await seek_to_tail(newest)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._fill(reader))
+                tasks.create_task(self._follow_violations(newest))
+                tasks.create_task(self._watch(reader, probe))
+
+    async def _seek(self, reader: AIOKafkaConsumer, probe: Probe) -> None:
+        """A partition that has changed is read again from its start, since the history takes a repeat calmly."""
+        while self._changed:
+            await asyncio.to_thread(self._history.rewind, self._changed[-1])
+            self._changed.pop()
+        bookmarks = await asyncio.to_thread(self._history.bookmarks)
+        self._cursors, self._storing = {}, set()
+        for source, held in (await probe.bounds(reader.assignment())).items():
+            bookmark = bookmarks.get(source, Bookmark())
+            if (offset := await probe.first_unread(source, bookmark, held)) < bookmark.offset:
+                LogChanged(source, offset, bookmark.offset).reported()
+                await asyncio.to_thread(self._history.rewind, source)
+                bookmark = Bookmark()
+            self._cursors[source] = Cursor(source, bookmark)
+            reader.seek(source, max(bookmark.offset, held.start))
+
+    async def _fill(self, reader: AIOKafkaConsumer) -> NoReturn:
+        while True:
+            if fetched := await reader.getmany(timeout_ms=1000):
+                self._storing = set(fetched)
+                await asyncio.to_thread(self._history.store, fetched)
+                for source, messages in fetched.items():
+                    self._cursors[source].advance(messages)
+                self._storing = set()
+                self._wake()
+
+    async def _follow_violations(self, newest: AIOKafkaConsumer) -> NoReturn:
+        """So that no alert waits while the history is rebuilt, or takes in an archive."""
+        while True:
+            if fetched := await newest.getmany(timeout_ms=200):
+                await asyncio.to_thread(self._history.store_live, chain(*fetched.values()))
+                self._wake()
+            while self.photographed:
+                await asyncio.to_thread(self._history.photographed, self.photographed.popleft())
+                self._wake()
+
+    async def _watch(self, reader: AIOKafkaConsumer, probe: Probe) -> NoReturn:
+        while True:
+            try:
+                ends = await probe.check(self._cursors.values())
+            except LogChanged as change:
+                self._changed.append(change.source)
+                raise
+            raise_if_grown(reader)
+            await asyncio.to_thread(self._history.bookmarks)  # which proves that it can be read
+            # The consumer's position is past transaction markers, but also past what is not stored yet.
+            done = {
+                source: cursor.bookmark.offset if source in self._storing else await reader.position(source)
+                for source, cursor in self._cursors.items()
+            }
+            self.stall.observe(done, ends)
+            await asyncio.sleep(LOOK_SECONDS)
