@@ -7,10 +7,10 @@ demo: .venv/.local
 	exec $(BIN)/wim up --demo
 
 test: .venv/.dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 4 --dist loadfile
 
 test-long: .venv/.dev
-	$(BIN)/pytest -m long --timeout 3600
+	$(BIN)/pytest -m long --timeout 3600 --numprocesses 2
 	WIM_FUZZ_RUNS=3000 $(BIN)/pytest tests/formats -k damaged
 
 lint: .venv/.dev

@@ -9,6 +9,7 @@ import uuid
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 
+import psutil
 import pytest
 from kafka import KafkaAdminClient
 
@@ -22,6 +23,15 @@ class Broker(embedded.Broker):
 
     def __init__(self, folder, properties=None):
         super().__init__(folder, free_port(), properties)
+
+    @contextmanager
+    def paused(self):
+        (java,) = psutil.Process(self.child._process.pid).children()
+        java.suspend()
+        try:
+            yield
+        finally:
+            java.resume()
 
     def power_cut(self, ends):
         """Kills it, takes all from the given offset on off each `(topic, partition)`, and starts it again."""

@@ -40,6 +40,29 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is down or cannot reach Kafka: no intake, crew page or push alerts"
 
+      # Whatever the cause: the measure rises unless the stage proves that it makes progress.
+      - alert: WimStalled
+        expr: wim_stalled_seconds > 20
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }}: the {{ $labels.stage }} makes no progress, or cannot tell; see its log"
+
+      # The second part is for a process that finds the loss as it starts, before the first scrape.
+      - alert: WimLogRewound
+        expr: >
+          max by (topic) (increase(wim_rewinds_total[1h]) > 0
+          or (wim_rewinds_total > 0 unless wim_rewinds_total offset 1h))
+        labels: { severity: warning }
+        annotations:
+          summary: "The broker lost messages of {{ $labels.topic }} that had been read; wim has gone on"
+
+      - alert: WimTopicMisconfigured
+        expr: max by (topic, setting) (wim_topic_misconfigured) == 1
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.topic }} has the wrong {{ $labels.setting }}; run `wim topics`"
+
       - alert: WimScreeningBehind
         expr: sum(max by (partition) (wim_consumer_lag)) > 10000
         for: 5m
@@ -65,3 +88,9 @@ groups:
         labels: { severity: critical }
         annotations:
           summary: "Crew {{ $labels.crew }} cannot be paged over {{ $labels.channel }}"
+
+      - alert: WimPagesLost
+        expr: sum by (crew, channel) (increase(wim_push_trucks_total{outcome="lost"}[30m])) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: "Crew {{ $labels.crew }} was never told of some trucks over {{ $labels.channel }}"

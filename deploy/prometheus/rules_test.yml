@@ -109,3 +109,42 @@ tests:
             exp_annotations: { summary: Crew north cannot be paged over SMS }
       - { eval_time: 40m, alertname: WimInputRejected }
       - { eval_time: 40m, alertname: WimPushFailing }
+
+  - name: a stall of any stage fires, and a restart's does not
+    interval: 15s
+    input_series:
+      - { series: 'wim_stalled_seconds{instance="web",stage="pager"}', values: 1 1 15+15x20 }
+      - { series: 'wim_stalled_seconds{instance="worker-1",stage="worker"}', values: 1 1 15 30 1x20 }
+    alert_rule_test:
+      - { eval_time: 1m, alertname: WimStalled }
+      - eval_time: 3m
+        alertname: WimStalled
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: web, stage: pager }
+            exp_annotations: { summary: "web: the pager makes no progress, or cannot tell; see its log" }
+
+  - name: one lost page, one rewind and one wrong setting are each enough
+    interval: 1m
+    input_series:
+      - { series: 'wim_push_trucks_total{crew="north",channel="SMS",outcome="lost"}', values: 0x9 1x90 }
+      - { series: 'wim_push_trucks_total{crew="north",channel="MAIL",outcome="paged"}', values: 0+1x100 }
+      - { series: 'wim_rewinds_total{topic="wim.records"}', values: _x10 1x90 }
+      - { series: 'wim_topic_misconfigured{topic="wim.monthly",setting="cleanup.policy"}', values: 1x20 }
+    alert_rule_test:
+      - eval_time: 12m
+        alertname: WimPagesLost
+        exp_alerts:
+          - exp_labels: { severity: critical, crew: north, channel: SMS }
+            exp_annotations: { summary: Crew north was never told of some trucks over SMS }
+      - eval_time: 12m
+        alertname: WimLogRewound
+        exp_alerts:
+          - exp_labels: { severity: warning, topic: wim.records }
+            exp_annotations: { summary: "The broker lost messages of wim.records that had been read; wim has gone on" }
+      - eval_time: 12m
+        alertname: WimTopicMisconfigured
+        exp_alerts:
+          - exp_labels: { severity: warning, topic: wim.monthly, setting: cleanup.policy }
+            exp_annotations: { summary: "wim.monthly has the wrong cleanup.policy; run `wim topics`" }
+      - { eval_time: 90m, alertname: WimPagesLost }
+      - { eval_time: 90m, alertname: WimLogRewound }

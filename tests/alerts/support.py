@@ -37,6 +37,12 @@ class _Handler(BaseHTTPRequestHandler):
         if status == 200:
             self.server.messages.append(body)
         self.send_response(status)
+        self.send_header("Location", "/moved")
+        self.end_headers()
+
+    def do_GET(self):
+        """What a client that follows a redirect is answered."""
+        self.send_response(200)
         self.end_headers()
 
     def log_message(self, *_):

@@ -1,11 +1,15 @@
+import time
+from datetime import datetime
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.alerts.support import Webhook, violation
-from tests.support import wim
+from tests.support import record, screened, wim
+from wim.alerts import channel
 from wim.alerts.channel import channels_of
-from wim.alerts.message import describe, wants
+from wim.alerts.message import Message, describe, wants
 from wim.alerts.outbox import MAX_WAITING, Outbox, Page
 from wim.model.errors import WimError
 from wim.model.settings import parse_settings
@@ -144,6 +148,52 @@ def test_the_command_proves_each_channel_and_shows_no_url(tmp_path):
     assert (done.returncode, done.stdout) == (2, "up: sent\n")
     assert "down: not sent" in done.stderr and "500" in done.stderr and "hush" not in done.stderr
     assert [message["title"] for message in up.messages] == ["Test alert"]
+
+
+@pytest.mark.parametrize("status", [301, 302, 303])
+def test_a_redirect_is_no_delivery(tmp_path, status):
+    (tmp_path / "wim.toml").write_text("[crews.north]\nchannels = [{ file = 'moved' }]")
+    with Webhook() as hook:
+        hook.status = status
+        (tmp_path / "moved").write_text(hook.url)
+        done = wim("alert", "test", "north", cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "") and "that is a redirect" in done.stderr
+
+
+def test_a_send_is_bounded_and_does_not_wait_for_a_clock_that_went_back(monkeypatch, request):
+    monkeypatch.setattr(channel, "SEND_SECONDS", 3)
+    request.addfinalizer(lambda: (monkeypatch.undo(), time.tzset()))
+    with Webhook() as hook:
+        monkeypatch.setenv("PUSH", hook.url)
+        (phone,) = channels_of(crew_with()[1], "c")
+        for zone in "EDT4", "EST5":
+            monkeypatch.setenv("TZ", zone)
+            time.tzset()
+            assert phone.send(Message("Title", zone)) is None
+        hook.open.clear()
+        assert phone.send(Message("Title", "hung")) == "no answer in 3 s"
+        hook.open.set()
+        assert phone.send(Message("Title", "again")) is None
+
+
+@pytest.mark.parametrize(
+    ("clock", "arrived", "offset"),
+    [
+        ("2026-11-01T01:30:00", "2026-11-01T05:30:02Z", "-04:00"),
+        ("2026-11-01T01:30:00", "2026-11-01T06:30:02Z", "-05:00"),  # the same clock, an hour later
+        ("2026-11-01T01:00:00", "2026-11-01T05:59:58Z", "-05:00"),  # from a clock that is two seconds fast
+        ("2026-11-01T01:30:00", "2026-11-02T06:30:00Z", "-04:00"),  # from an archive
+        ("2026-11-01T00:30:00", "2026-11-01T05:30:00Z", "-04:00"),  # an hour late, in an hour that comes once
+        ("2026-03-08T02:30:00", "2026-03-08T08:30:00Z", "-05:00"),  # in the hour that is skipped
+    ],
+)
+def test_when_clocks_go_back_the_arrival_chooses_the_hour(clock, arrived, offset):
+    one = record([12_000, 25_000], [15], time=clock, id="1")
+    result = screened([one], datetime.fromisoformat(arrived).timestamp())
+    (truck,) = result.screenings()
+    assert truck.record.time.isoformat() == clock + offset
+    assert result.batch.seconds[0] == datetime.fromisoformat(clock + offset).timestamp()
+    assert truck.id == screened([one]).screenings()[0].id  # so a resend is known whenever it comes
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,9 @@
+import http.client
 import json
 import re
+import shlex
 import shutil
+import ssl
 import subprocess
 import time
 from collections import Counter
@@ -16,10 +19,10 @@ from kafka import KafkaProducer
 from tests.alerts.support import Webhook, violation
 from tests.kafka_fixtures import Broker, make_certificate, wait_for
 from tests.local.support import Running, fetch, totals
-from tests.support import ROOT, wim
+from tests.support import ROOT, WIM, wim
 from wim.cli import main
 from wim.local.java import KAFKA_VERSION
-from wim.local.process import free_port
+from wim.local.process import free_port, listening
 from wim.model.settings import load_settings
 from wim.screening import Engine
 from wim.simulate import Drift, simulate
@@ -28,7 +31,9 @@ DEPLOY = ROOT / "deploy"
 SERVICES = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 RULES = yaml.safe_load((DEPLOY / "prometheus/rules.yml").read_text())["groups"]
 PANELS = json.loads((DEPLOY / "grafana/dashboards/wim.json").read_text())["panels"]
-QUERIES = [rule["expr"] for group in RULES for rule in group["rules"]] + [
+# These watch for faults that the stack is not put through; `rules_test.yml` has them.
+RARE = "WimStalled", "WimLogRewound", "WimTopicMisconfigured", "WimPagesLost"
+QUERIES = [rule["expr"] for group in RULES for rule in group["rules"] if rule["alert"] not in RARE] + [
     target["expr"].replace("$station", ".+").replace("$__rate_interval", "1m")
     for panel in PANELS
     for target in panel.get("targets", [])
@@ -70,10 +75,38 @@ def test_the_services_fit_together():
     assert kafka["image"].endswith(KAFKA_VERSION)
 
 
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not installed")
+def test_the_documented_compose_steps_start_the_crew_page(broker, tmp_path):
+    """Each `docker compose run` of the manual, then the service's own command. Only paths and ports differ."""
+    port = free_port()
+
+    def local(text):
+        return text.replace("/var/lib/wim", str(tmp_path)).replace("8443", str(port))
+
+    settings = local((DEPLOY / "wim.toml").read_text()).replace("kafka:19092", broker)
+    (tmp_path / "wim.toml").write_text(f'topic_prefix = "compose{port}"\n{settings}')
+    manual = (ROOT / "docs/deploy.md").read_text().replace("\\\n", " ")
+    steps = re.findall(r"(?m)^docker compose run --rm --no-deps (?:--entrypoint (\w+) )?web (.*)", manual)
+    for entrypoint, arguments in steps:
+        command = [*([entrypoint] if entrypoint else WIM), *shlex.split(local(arguments), comments=True)]
+        subprocess.run(
+            command, input=b"a long enough password\n", cwd=tmp_path, check=True, capture_output=True
+        )
+    with Running(tmp_path, *map(local, SERVICES["web"]["command"])) as web:
+        trust = ssl.create_default_context(cafile=tmp_path / "web.crt")
+        with closing(http.client.HTTPSConnection("localhost", port, timeout=60, context=trust)) as connection:
+            web.until(lambda: listening(port))
+            connection.request("GET", "/login")
+            assert connection.getresponse().status == 200
+
+
 def test_every_metric_that_is_queried_is_declared():
     source = "".join(path.read_text() for path in (ROOT / "wim").rglob("*.py"))
     declared = {name.removesuffix("_total") for name in re.findall(r'"(wim_\w+)"', source)}
-    queried = {re.sub("_total$|_bucket$", "", name) for name in re.findall(r"wim_\w+", " ".join(QUERIES))}
+    queried = {
+        re.sub("_total$|_bucket$", "", name)
+        for name in re.findall(r"wim_\w+", " ".join([*QUERIES, str(RULES)]))
+    }
     assert queried and queried <= declared
 
 
@@ -101,7 +134,7 @@ def test_the_compose_stack_without_containers_answers_every_query(tmp_path):
     def local(text):
         text = re.sub(r"(worker-\d):6066", lambda m: f"127.0.0.1:{port[m[1]]}", str(text))
         text = re.sub(r"\b(19092|9092|9093|8443)\b", lambda m: str(port[m[1]]), text)
-        text = re.sub(r"\b(kafka|web)(?=:\d)|(?<=//)(?=:\d)|0\.0\.0\.0", "127.0.0.1", text)
+        text = re.sub(r"\b(kafka|web)(?=:\d)|(?<=//)(?=:\d)", "127.0.0.1", text)
         return re.sub("/var/lib/(wim|kafka)", lambda _: str(tmp_path), text)
 
     def query(expression, route="query", **more):
@@ -136,6 +169,7 @@ def test_the_compose_stack_without_containers_answers_every_query(tmp_path):
     for name, records in ("backlog", backlog), ("fresh", fresh):
         (tmp_path / name).write_bytes(msgspec.json.Encoder().encode_lines(records))
     assert wim("web", "login", "crew", input="a long enough password\n", cwd=tmp_path).returncode == 0
+    assert wim("web", "token", "EAST1", cwd=tmp_path).returncode == 0
 
     with broker, Webhook() as hook, ExitStack() as stack:
         hook.status, began = 500, time.time()
@@ -161,7 +195,7 @@ def test_the_compose_stack_without_containers_answers_every_query(tmp_path):
         with closing(KafkaProducer(bootstrap_servers=f"127.0.0.1:{port['9092']}")) as producer:
             for _ in range(20):
                 producer.send("wim.records", b"not a record")
-                assert fetch(port["8443"], "/api/records", b"{}", tmp_path / "web.crt")[0] == 400
+                assert fetch(port["8443"], "/api/records", b"{}", tmp_path / "web.crt")[0] == 401
                 wait_for(lambda: query("wim_intake_requests_total"))
         assert wim("feed", "fresh", cwd=tmp_path).returncode == 0
 

@@ -1,5 +1,6 @@
 import fcntl
 import functools
+import hashlib
 import io
 import signal
 import socket
@@ -78,7 +79,7 @@ def test_a_folder_of_jars_can_be_named(tmp_path, monkeypatch):
     assert java.kafka_jars() == tmp_path
 
 
-def test_a_download_from_a_mirror_is_kept_only_when_whole(tmp_path, monkeypatch):
+def test_only_the_pinned_jars_are_kept_or_run(tmp_path, monkeypatch):
     release = tmp_path / "mirror/org/example/thing/1.0"
     release.mkdir(parents=True)
     ids = "<groupId>org.example</groupId><artifactId>thing</artifactId><version>1.0</version>"
@@ -92,7 +93,11 @@ def test_a_download_from_a_mirror_is_kept_only_when_whole(tmp_path, monkeypatch)
         monkeypatch.delenv("WIM_KAFKA_JARS", raising=False)
         monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
         monkeypatch.setenv("WIM_MAVEN_MIRROR", f"http://user:hush@127.0.0.1:{mirror.server_port}/")
-        for broken in (jar.getvalue()[:40], jar.getvalue().replace(b"contents", b"cOntents")):
+        monkeypatch.setattr(java, "PINS", tmp_path / "pins")
+        java.PINS.write_text(f"{hashlib.sha256(jar.getvalue()).hexdigest()}  thing-1.0.jar\n")
+        with zipfile.ZipFile(other := io.BytesIO(), "w") as archive:
+            archive.writestr("thing.txt", "a sound jar, but another")
+        for broken in (jar.getvalue()[:40], other.getvalue()):
             (release / "thing-1.0.jar").write_bytes(broken)
             with pytest.raises(WimError, match="cannot download Kafka") as caught:
                 java.kafka_jars()
@@ -101,6 +106,9 @@ def test_a_download_from_a_mirror_is_kept_only_when_whole(tmp_path, monkeypatch)
         java.kafka_jars()
         mirror.shutdown()
     assert [path.read_bytes() for path in java.kafka_jars().iterdir()] == [jar.getvalue()]
+    (java.kafka_jars() / "thing-1.0.jar").write_bytes(other.getvalue())  # as a release without pins may have
+    with pytest.raises(WimError, match=r"thing-1\.0\.jar is not a jar that wim pins"):
+        java.kafka_jars()
 
 
 def test_a_folder_that_another_broker_is_using(tmp_path):

@@ -34,15 +34,6 @@ def test_racing_processes_create_the_topics_as_the_settings_say(stream_settings)
         assert configs[name]["cleanup.policy"]["value"] == "compact"
 
 
-def test_a_topic_that_a_producer_made_first_is_pointed_out(stream_settings, caplog):
-    records = Topics(stream_settings).records
-    create_topics(stream_settings, {records: {}})
-    ensure_topics(stream_settings)
-    assert [entry.message for entry in caplog.records if entry.name == "wim.stream.topics"] == [
-        f"{records} already exists with the broker's default retention; set retention.ms=34560000000 on it"
-    ]
-
-
 @pytest.mark.parametrize(
     ("key", "hashed"), [(b"21", -973932308), (b"foobar", -790332482), (b"abc", 479470107)]
 )

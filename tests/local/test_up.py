@@ -68,7 +68,7 @@ def test_files_give_what_check_and_report_give_and_ctrl_c_leaves_nothing(tmp_pat
 
 
 def test_real_files_give_what_check_and_report_give(tmp_path, stream_settings):
-    files = samples() / "caltrans/site83.csv", samples() / "hongkong/tkb_wim-00nov22-0800 copy.csv"
+    files = [samples() / name for name in ("caltrans", "btls", "siwim", "tmg", "hongkong")]
     with Up(tmp_path, "--broker", stream_settings.broker, *files) as up:
         assert_stream_agrees_with_files(up, stream_settings, *files)
         up.end()

@@ -11,7 +11,7 @@ import msgspec
 import pytest
 from msgspec.structs import replace
 
-from tests.kafka_fixtures import wait_for
+from tests.kafka_fixtures import remake, wait_for
 from tests.stream.site import traffic
 from tests.support import NOMINAL, WIM, record, wim
 from wim.formats import read_files
@@ -133,3 +133,26 @@ def test_a_feeder_without_a_ledger_says_so_and_feeds(site):
     done = feed(site, site.file)
     assert done.returncode == 0 and "needs 12 partitions. Without it, a file that is fed twice" in done.stderr
     assert len([json.loads(value) for value in on_the_broker(site)]) == 5
+
+
+@pytest.mark.long
+def test_a_follower_outlasts_a_power_cut_and_a_topic_made_again(own_broker, own_site, tmp_path):
+    site, rows = own_site, lines(4, stations=1)
+
+    def add(row):
+        site.note([row.strip()])
+        wait_for(lambda: row in on_the_broker(site) or follower.poll() is not None)
+        assert follower.poll() is None
+
+    site.file.touch()
+    with subprocess.Popen([*WIM, "feed", "--follow", site.file], cwd=tmp_path) as follower:
+        try:
+            add(rows[0])
+            add(rows[1])
+            own_broker.power_cut({(site.topics.records, site.read(site.topics.records)[0].partition): 1})
+            add(rows[2])
+            remake(site.settings, site.topics.records)
+            add(rows[3])
+        finally:
+            follower.terminate()
+    assert follower.returncode == 0

@@ -58,6 +58,24 @@ def test_a_month_stored_without_esals_and_bridges_is_added_to(site):
     )
 
 
+def test_the_fields_of_a_month_that_a_newer_worker_wrote_are_kept(site):
+    newer = {"patrols": 3, "by_carrier": {"12": 2}, "model": "m1", "dump_trucks": {"all": 1, "tarped": 1}}
+    month = {"station": "A", "month": "2026-06", "vehicles": 40}
+    store(site, site.topics.monthly, None, "A|2026-06", json.dumps(month | newer).encode())
+    store(site, site.topics.changes, 0, "1/added/A|2026-06", json.dumps(month | newer).encode())
+    site.feed([record(*NOMINAL, id="1")])
+    site.start()
+    site.settle()
+    total = site.monthly()["A|2026-06"]
+    assert (total["vehicles"], total["patrols"], total["by_carrier"], total["model"]) == (
+        81,
+        6,
+        {"12": 4},
+        "m1",
+    )
+    assert (total["dump_trucks"]["all"], total["dump_trucks"]["tarped"]) == (3, 2)
+
+
 def test_state_in_a_newer_format_is_refused(site):
     store(site, site.topics.changelog, 0, "2/offset/records", b"7")
     worker = site.start()

@@ -3,6 +3,7 @@
 import base64
 import json
 import subprocess
+import sys
 import uuid
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
@@ -10,7 +11,7 @@ from datetime import UTC, datetime, timedelta
 import requests
 
 from tests.kafka_fixtures import wait_for
-from tests.support import NOMINAL, WIM
+from tests.support import NOMINAL
 from wim.local.process import free_port
 
 # Weights and spacings, and what Maryland's law makes of each.
@@ -54,8 +55,9 @@ def vehicle_xml(station, number, time, axles=None, image=None):
 class Server:
     """`with Server(settings) as server`. `certificate` is the file to trust if it speaks HTTPS."""
 
-    def __init__(self, settings, certificate=None):
-        self.settings, self.port = settings, free_port()
+    def __init__(self, settings, certificate=None, before=""):
+        """`before` is Python that the process runs first."""
+        self.settings, self.port, self._before = settings, free_port(), before
         self.url = f"{'https' if certificate else 'http'}://127.0.0.1:{self.port}"
         self.folder, self.log = settings.path(".wim/web"), settings.path("web.log")
         self._certificate = certificate
@@ -68,7 +70,17 @@ class Server:
         return session
 
     def start(self, status=200):
-        command = [*WIM, "web", "--config", self.settings.file, "--port", str(self.port)]
+        script = f"{self._before}\nfrom wim.cli import main\nmain()"
+        command = [
+            sys.executable,
+            "-c",
+            script,
+            "web",
+            "--config",
+            self.settings.file,
+            "--port",
+            str(self.port),
+        ]
         with self.log.open("ab") as log:
             self.process = subprocess.Popen(command, stdout=log, stderr=log)
 

@@ -108,6 +108,16 @@ def test_a_station_posts_only_as_itself(guarded):
     assert not list((guarded.folder / "photos").iterdir())
 
 
+@pytest.mark.parametrize(
+    ("one", "other"), [("203.0.113.9:{}", "203.0.113.10:4711"), ("[2001:db8::1]:{}", "2001:db8::2")]
+)
+def test_a_gateway_that_adds_the_port_does_not_put_crews_under_one_limit(guarded, one, other):
+    tries = [
+        log_in(guarded, password="wrong", source=one.format(port)).status_code for port in range(4711, 4717)
+    ]
+    assert (tries, log_in(guarded, source=other).status_code) == ([401] * 5 + [429], 204)
+
+
 def test_a_malformed_request_leaves_its_token_out_of_the_log(guarded):
     with socket.create_connection(("127.0.0.1", guarded.port)) as raw:
         raw.sendall(f"POST /api/records HTTP/1.1\r\nAuthorization Bearer {guarded.token}\r\n\r\n".encode())

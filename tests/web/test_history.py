@@ -160,6 +160,14 @@ def test_photographs_are_deleted_after_their_days(tmp_path):
     assert (photos.load("old"), photos.load("new")) == (None, PNG)
 
 
+def test_the_oldest_photographs_go_when_they_pass_the_cap(tmp_path):
+    photos = Photos(tmp_path, 30, megabytes=1)
+    for number in range(6):
+        photos.save(str(number), bytes(200_000))
+        os.utime(tmp_path / str(number), (0, time.time() - 100 + number))
+    assert sorted(file.name for file in tmp_path.iterdir()) == list("2345")
+
+
 def test_other_topics_empty_the_cache_and_void_viewers_places(cache):
     cache.put(message(passing(1)))
     place = cache.finder.changes("", [], 0).place

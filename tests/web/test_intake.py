@@ -53,7 +53,19 @@ def test_a_bad_record_is_named_and_costs_only_itself(server):
     answer = server.post("/api/records", f"{json.dumps(good)}\n{json.dumps(bad)}\n")
     assert (answer.status_code, answer.json()["accepted"]) == (400, 1)
     assert answer.json()["rejected"] == [{"place": "body:2", "cause": "5 weights need 4 spacings, not 1"}]
-    assert [record["id"] for record in on_topic(server, "records", station)] == ["good"]
+    assert [record.get("id") for record in on_topic(server, "records", station)] == ["good", None]
+    (month,) = wait_for(
+        lambda: [m for m in server.get("/api/monthly", station=station).json() if m["rejected"]]
+    )
+    assert (month["vehicles"], month["rejected"]) == (1, 1)
+
+
+def test_a_photograph_that_cannot_be_stored_holds_up_no_truck(server):
+    station, photos = unique(), server.folder / "photos"
+    aside = photos.rename(photos.with_name("aside"))
+    answer = server.post("/api/records", vehicle_xml(station, 1, ago(0), HEAVY_SEMI, PNG))
+    aside.rename(photos)
+    assert (answer.status_code, len(server.violations(station, 1))) == (503, 1)
 
 
 @pytest.mark.parametrize(

@@ -21,16 +21,16 @@ from aiokafka import (
     TopicPartition,
 )
 from aiokafka.errors import KafkaError
-from prometheus_client import Counter
 
 from wim.alerts.channel import Channel, channels_of
 from wim.alerts.message import describe, wants
 from wim.alerts.outbox import FRESH_SECONDS, REMEMBER_SECONDS, Outbox, Page
 from wim.model.screening import Screening
 from wim.model.settings import Settings
-from wim.stream.bookmark import Bookmark, Cursor, probing
+from wim.stream.bookmark import Bookmark, Cursor, LogChanged, probing
 from wim.stream.client import aiokafka_options, in_background, read_topic
 from wim.stream.failures import close, keep_running
+from wim.stream.meters import Counter
 from wim.stream.stall import Stall
 from wim.stream.topics import Topics, ensure_topics
 
@@ -170,7 +170,11 @@ class _Pager(ConsumerRebalanceListener):  # type: ignore[misc]
             while True:
                 if not cursors or consumer.assignment() != cursors.keys():
                     raise KafkaError(f"the partitions of {self.topics.violations} have changed")
-                ends: dict[Any, int] = await probe.check(cursors.values())
+                try:
+                    ends: dict[Any, int] = await probe.check(cursors.values())
+                except LogChanged as change:
+                    change.report()
+                    raise
                 done: dict[Any, int] = {source: await consumer.position(source) for source in cursors}
                 for line in self.lines:
                     queue = f"the channel {line.channel.name} of crew {line.channel.crew}"

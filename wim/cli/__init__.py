@@ -14,11 +14,8 @@ COMMANDS = (
     *("up", "kafka", "worker", "web", "feed", "simulate", "alert", "topics"),
 )
 
-# Libraries act on these as they are imported. Faust's own settings are shut out where its app is made.
-OTHER_PROGRAMS_VARIABLES = (
-    *("PROMETHEUS_MULTIPROC_DIR", "prometheus_multiproc_dir"),
-    *("DJANGO_SETTINGS_MODULE", "FAUST_LOOP", "F_LOOP"),
-)
+# Faust acts on these as it is imported. Its other variables are shut out where its app is made.
+OTHER_PROGRAMS_VARIABLES = "DJANGO_SETTINGS_MODULE", "FAUST_LOOP", "F_LOOP"
 
 
 class _Commands(click.Group):

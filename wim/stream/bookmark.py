@@ -13,10 +13,10 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
-from prometheus_client import Counter
 from xxhash import xxh3_64_intdigest
 
 from wim.stream.failures import close
+from wim.stream.meters import Counter
 
 PAUSE_SECONDS = 0.5  # no broker restarts, and no leader is replaced, in less
 RECHECK_SECONDS = 10  # for a partition in which nothing happens
@@ -36,7 +36,7 @@ class LogChanged(Exception):
         super().__init__(f"{source.topic} partition {source.partition} has changed")
         self.source, self.start, self.stop = source, start, stop
 
-    def reported(self) -> "LogChanged":
+    def report(self) -> None:
         """Tells the operator, in the log and in a metric."""
         REWINDS.labels(self.source.topic).inc()
         log.error(
@@ -44,7 +44,6 @@ class LogChanged(Exception):
             "its log, or the topic was made again. Reading goes on with the first new message",
             *(*self.source, self.start, self.stop - 1),
         )
-        return self
 
 
 class Landmark(NamedTuple):
@@ -56,7 +55,7 @@ class Landmark(NamedTuple):
 
     @classmethod
     def of(cls, message: ConsumerRecord) -> "Landmark":
-        return cls(message.offset, message.timestamp, xxh3_64_intdigest(message.value or b"") >> 32)
+        return cls(message.offset, int(message.timestamp), xxh3_64_intdigest(message.value or b"") >> 32)
 
 
 class Bookmark(NamedTuple):
@@ -71,7 +70,7 @@ class Bookmark(NamedTuple):
         known = [*(self.landmarks or [Landmark.of(messages[0])]), Landmark.of(messages[-1])]
         # The oldest at each power of two back from the end, so that there are never more than a few dozen.
         kept = {(offset - landmark.offset).bit_length(): landmark for landmark in reversed(known)}
-        newest = max(self.newest, max(map(attrgetter("timestamp"), messages)))
+        newest = max(self.newest, int(max(map(attrgetter("timestamp"), messages))))
         return Bookmark(offset, newest, tuple(reversed(kept.values())))
 
     def at(self, offset: int) -> "Bookmark":
@@ -122,7 +121,7 @@ class Probe:
             source = cursor.source
             for bookmark in cursor.to_check(bounds[source].stop):
                 if (offset := await self.first_unread(source, bookmark, bounds[source])) < bookmark.offset:
-                    raise LogChanged(source, offset, bookmark.offset).reported()
+                    raise LogChanged(source, offset, bookmark.offset)
         return {source: held.stop for source, held in bounds.items()}
 
     async def first_message(self, source: TopicPartition, offsets: range) -> ConsumerRecord | None:

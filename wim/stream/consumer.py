@@ -64,9 +64,9 @@ class Link:
     options: dict[str, Any]  # the broker and its security
     positions: Callable[[], dict[TP, int]]  # the partitions to fetch, and the next offset of each
     urgent: str  # a topic that does not wait its turn
-    observe: Callable[[dict[TP, Standing]], None] = lambda _: None  # each second, while it is in the group
     reachable: bool = False
     lag: dict[TP, int] = field(default_factory=dict)
+    observe: Callable[[dict[TP, Standing]], None] = lambda _: None  # each second, while it is in the group
 
 
 class _Thread(driver.AIOKafkaConsumerThread):

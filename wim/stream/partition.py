@@ -93,7 +93,8 @@ class Partition(Generic[S]):
                     self.state = await self._restore(probe)
                     said = None
                     await self._keep_committing(claim, probe, self.state)
-            except LogChanged:
+            except LogChanged as change:
+                change.report()  # now, since restoring will not see a loss of what was never committed
                 self._change_reported = True
                 continue  # restoring finds where to go on
             except (KafkaError, OSError, BrokerUnreachable) as error:
@@ -154,7 +155,7 @@ class Partition(Generic[S]):
             bookmark = Bookmark(held.start)
         offset = await probe.first_unread(source, bookmark, held)
         if offset < bookmark.offset and not self._change_reported:
-            LogChanged(source, offset, bookmark.offset).reported()
+            LogChanged(source, offset, bookmark.offset).report()
         if offset < held.start:
             log.error("%s partition %d: offsets %d to %d expired unread", *source, offset, held.start - 1)
         state = self._new_state()

@@ -4,7 +4,7 @@ import time
 from collections.abc import Mapping
 from typing import Any
 
-from prometheus_client import Gauge
+from wim.stream.meters import Gauge
 
 STALL_SECONDS = 20  # longer than a worker takes to restart
 STALLED = Gauge(
@@ -19,7 +19,8 @@ class Stall:
 
     def __init__(self, stage: str) -> None:
         self.stage = stage
-        self._waiting: dict[Any, tuple[object, float]] = {}  # by queue: how far it is done, and since when
+        self._done: Mapping[Any, object] = {}
+        self._since: dict[Any, float] = {}  # for each queue in which work waits
         self._waited: dict[Any, float] = {}
         self._looked = time.monotonic()
         STALLED.labels(stage).set_function(lambda: round(self.seconds, 1))
@@ -28,14 +29,15 @@ class Stall:
         self, done: Mapping[Any, object], ends: Mapping[Any, object], now: float | None = None
     ) -> None:
         """For each queue, such as a partition: how far the stage has got, and how far there is to go."""
-        self._looked = time.monotonic()
+        blind, self._looked = time.monotonic() - self._looked, time.monotonic()
         now = self._looked if now is None else now
-        before, self._waiting = self._waiting, {}
-        for queue, reached in done.items():
-            if reached != ends[queue]:
-                was, since = before.get(queue, (reached, now))
-                self._waiting[queue] = reached, since if was == reached else now
-        self._waited = {queue: now - since for queue, (_, since) in self._waiting.items()}
+        # Work that is found waiting may have waited ever since the last look.
+        self._since = {
+            queue: self._since.get(queue, now - blind) if self._done.get(queue, reached) == reached else now
+            for queue, reached in done.items()
+            if reached != ends[queue]
+        }
+        self._done, self._waited = done, {queue: now - since for queue, since in self._since.items()}
 
     @property
     def seconds(self) -> float:

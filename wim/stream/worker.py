@@ -66,7 +66,9 @@ class Worker:
         self._settings = settings
         self._name = name
         self._topics = WorkerTopics(settings)
-        self._link = Link(aiokafka_options(settings), self._positions, self._topics.changes, self._observe)
+        self._link = Link(
+            aiokafka_options(settings), self._positions, self._topics.changes, observe=self._observe
+        )
         self._stall = Stall("worker")
         self._metrics = Metrics(settings, lag=self._lag, totals=self._totals)
         self._screener = Screener(settings, self._metrics)

@@ -84,8 +84,10 @@ class History:
 
     def open(self) -> None:
         """Opens the file again, or a new one in place of one that is damaged."""
-        self.close()
         with self._lock:
+            if self._db:
+                self._db.close()
+            self._db = None
             try:
                 with self._watching():
                     self._db = None if self._damage else self._open()

@@ -21,9 +21,6 @@ from wim.web.reading import LOOK_SECONDS, describe, open_consumer, raise_if_grow
 class HistoryReader:
     def __init__(self, settings: Settings, history: History, wake: Callable[[], None]) -> None:
         self._settings, self._history, self._wake = settings, history, wake
-        self._cursors: dict[TopicPartition, Cursor] = {}
-        self._storing: set[TopicPartition] = set()
-        self._changed: list[TopicPartition] = []
         self.photographed: deque[str] = deque(maxlen=1000)  # keys of photographs that viewers should hear of
         self.stall = Stall("history")
 
@@ -38,39 +35,43 @@ class HistoryReader:
         async with AsyncExitStack() as stack:
             probe = await stack.enter_async_context(probing(aiokafka_options(settings)))
             reader = await open_consumer(stack, settings, described, max_partition_fetch_bytes=2**18)
-            await self._seek(reader, probe)
+            cursors = await self._seek(reader, probe)
             newest = await open_consumer(stack, settings, {topics.violations: described[topics.violations]})
             await seek_to_tail(newest)
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._fill(reader))
+                tasks.create_task(self._fill(reader, probe, cursors))
                 tasks.create_task(self._follow_violations(newest))
-                tasks.create_task(self._watch(reader, probe))
 
-    async def _seek(self, reader: AIOKafkaConsumer, probe: Probe) -> None:
-        """A partition that has changed is read again from its start, since the history takes a repeat calmly."""
-        while self._changed:
-            await asyncio.to_thread(self._history.rewind, self._changed[-1])
-            self._changed.pop()
-        bookmarks = await asyncio.to_thread(self._history.bookmarks)
-        self._cursors, self._storing = {}, set()
+    async def _seek(self, reader: AIOKafkaConsumer, probe: Probe) -> dict[TopicPartition, Cursor]:
+        """A partition that has changed is read again from its start, since a repeat changes no row."""
+        bookmarks, cursors = await asyncio.to_thread(self._history.bookmarks), {}
         for source, held in (await probe.bounds(reader.assignment())).items():
             bookmark = bookmarks.get(source, Bookmark())
             if (offset := await probe.first_unread(source, bookmark, held)) < bookmark.offset:
-                LogChanged(source, offset, bookmark.offset).reported()
                 await asyncio.to_thread(self._history.rewind, source)
+                LogChanged(source, offset, bookmark.offset).report()
                 bookmark = Bookmark()
-            self._cursors[source] = Cursor(source, bookmark)
+            cursors[source] = Cursor(source, bookmark)
             reader.seek(source, max(bookmark.offset, held.start))
+        return cursors
 
-    async def _fill(self, reader: AIOKafkaConsumer) -> NoReturn:
+    async def _fill(
+        self, reader: AIOKafkaConsumer, probe: Probe, cursors: dict[TopicPartition, Cursor]
+    ) -> NoReturn:
+        """Stores nothing until it is known to follow on from what is stored."""
         while True:
-            if fetched := await reader.getmany(timeout_ms=1000):
-                self._storing = set(fetched)
+            fetched = await reader.getmany(timeout_ms=LOOK_SECONDS * 1000)
+            for source, messages in fetched.items():
+                cursors[source].advance(messages)
+            read = {source: await reader.position(source) for source in cursors}
+            ends = await probe.check(cursors.values())
+            raise_if_grown(reader)
+            if fetched:
                 await asyncio.to_thread(self._history.store, fetched)
-                for source, messages in fetched.items():
-                    self._cursors[source].advance(messages)
-                self._storing = set()
                 self._wake()
+            else:
+                await asyncio.to_thread(self._history.bookmarks)  # which proves that it can be read
+            self.stall.observe(read, ends)
 
     async def _follow_violations(self, newest: AIOKafkaConsumer) -> NoReturn:
         """So that no alert waits while the history is rebuilt, or takes in an archive."""
@@ -81,20 +82,3 @@ class HistoryReader:
             while self.photographed:
                 await asyncio.to_thread(self._history.photographed, self.photographed.popleft())
                 self._wake()
-
-    async def _watch(self, reader: AIOKafkaConsumer, probe: Probe) -> NoReturn:
-        while True:
-            try:
-                ends = await probe.check(self._cursors.values())
-            except LogChanged as change:
-                self._changed.append(change.source)
-                raise
-            raise_if_grown(reader)
-            await asyncio.to_thread(self._history.bookmarks)  # which proves that it can be read
-            # The consumer's position is past transaction markers, but also past what is not stored yet.
-            done = {
-                source: cursor.bookmark.offset if source in self._storing else await reader.position(source)
-                for source, cursor in self._cursors.items()
-            }
-            self.stall.observe(done, ends)
-            await asyncio.sleep(LOOK_SECONDS)

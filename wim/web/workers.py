@@ -1,11 +1,12 @@
 """Whether the workers are screening. If they were not and nothing said so, the road would look empty."""
 
 import asyncio
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from typing import NoReturn
 
 from aiokafka import TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
+from aiokafka.errors import GroupCoordinatorNotAvailableError
 
 from wim.model.settings import Settings
 from wim.stream.bookmark import Probe, probing
@@ -24,8 +25,8 @@ class Workers(Stall):
         # By partition: offsets that hold only transaction markers and aborted records, which are no work.
         self._empty: dict[TopicPartition, range] = {}
 
-    async def watch(self) -> NoReturn:
-        """Runs until anything goes wrong."""
+    async def watch(self, consumer: object = None) -> NoReturn:
+        """Runs until anything goes wrong. It has connections of its own, so `consumer` is not used."""
         options = aiokafka_options(self._settings)
         async with AsyncExitStack() as stack:
             admin = AIOKafkaAdminClient(**options)
@@ -34,8 +35,11 @@ class Workers(Stall):
             whole = await stack.enter_async_context(probing(options))
             committed = await stack.enter_async_context(probing(options, "read_committed"))
             while True:
-                async with asyncio.timeout(STALL_SECONDS):
-                    await self._look(admin, whole, committed)
+                with suppress(
+                    GroupCoordinatorNotAvailableError
+                ):  # as on a new broker; the measure rises meanwhile
+                    async with asyncio.timeout(STALL_SECONDS):
+                        await self._look(admin, whole, committed)
                 await asyncio.sleep(LOOK_SECONDS)
 
     async def _look(self, admin: AIOKafkaAdminClient, whole: Probe, committed: Probe) -> None:
