@@ -38,7 +38,7 @@ def status(server):
 def stalled(port):
     """The stages whose measure is over the limit."""
     seconds = totals(port, "wim_stalled_seconds", "stage")
-    return {stage for (stage,), value in seconds.items() if value > STALL_SECONDS}
+    return {stage for (stage,), value in seconds.items() if value >= STALL_SECONDS}
 
 
 def test_an_open_transaction_is_a_stall_but_an_aborted_one_and_lost_offsets_are_not(broker, tmp_path, hook):
