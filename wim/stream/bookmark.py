@@ -90,9 +90,9 @@ class Cursor:
             self._unchecked.append(self.bookmark)
         self.bookmark, self._advanced = self.bookmark.after(messages), time.monotonic()
 
-    def to_check(self, end: int) -> list[Bookmark]:
+    def to_check(self) -> list[Bookmark]:
         due, self._unchecked = self._unchecked, []
-        if end < self.bookmark.offset or time.monotonic() - self._checked > RECHECK_SECONDS:
+        if time.monotonic() - self._checked > RECHECK_SECONDS:
             due.append(self.bookmark)
         if due:
             self._checked = time.monotonic()
@@ -115,11 +115,11 @@ class Probe:
 
     async def check(self, cursors: Iterable[Cursor]) -> dict[TopicPartition, int]:
         """Returns each partition's end, or raises LogChanged unless all that was read so far is one log."""
-        cursors = list(cursors)
-        bounds = await self.bounds(cursor.source for cursor in cursors)
-        for cursor in cursors:
-            source = cursor.source
-            for bookmark in cursor.to_check(bounds[source].stop):
+        # Before asking for the ends, since a cursor may pass them meanwhile.
+        taken = {cursor.source: (cursor.to_check(), cursor.bookmark) for cursor in cursors}
+        bounds = await self.bounds(taken)
+        for source, (due, last) in taken.items():
+            for bookmark in [*due, last] if last.offset > bounds[source].stop else due:
                 if (offset := await self.first_unread(source, bookmark, bounds[source])) < bookmark.offset:
                     raise LogChanged(source, offset, bookmark.offset)
         return {source: held.stop for source, held in bounds.items()}

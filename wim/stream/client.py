@@ -14,7 +14,13 @@ from itertools import zip_longest
 from typing import Any, TypeVar
 
 from kafka import KafkaConsumer, KafkaProducer, TopicPartition
-from kafka.errors import KafkaError, RetriableError, SaslAuthenticationFailedError
+from kafka.errors import (
+    KafkaError,
+    OutOfOrderSequenceNumberError,
+    RetriableError,
+    SaslAuthenticationFailedError,
+    UnknownProducerIdError,
+)
 
 from wim.model.errors import WimError
 from wim.model.partitioner import partition_of
@@ -71,6 +77,10 @@ def explained(settings: Settings) -> Iterator[None]:
     """Turns kafka-python's errors into a `WimError`, which is `BrokerUnreachable` if waiting may help."""
     try:
         yield
+    except (OutOfOrderSequenceNumberError, UnknownProducerIdError):
+        raise BrokerUnreachable(
+            f"the broker at {settings.broker} has lost the last that it confirmed"
+        ) from None
     except RetriableError as error:
         raise BrokerUnreachable(f"cannot reach the broker at {settings.broker}: {error}") from None
     except KafkaError as error:
