@@ -10,7 +10,7 @@ import numpy as np
 
 from wim.model.record import Record
 from wim.model.settings import Settings
-from wim.rules.case import RULES, Kind
+from wim.rules.limits import RULES, LimitKind
 from wim.screening import Engine, Screened
 from wim.simulate import Traffic, simulate
 from wim.vehicles.axles import Array
@@ -42,7 +42,7 @@ def observe(traffic: Traffic) -> dict[str, Array]:
     """For each vehicle, the truth and what each check makes of the measurement."""
     true = screen(traffic.truth(), MARYLAND)
     found = true.judged.findings
-    far_over = true.judged.governing & (found.kind == Kind.MAXIMUM) & (10 * found.excess >= found.limit)
+    far_over = true.judged.governing & (found.kind == LimitKind.MAXIMUM) & (10 * found.excess >= found.limit)
     measured, federal = screen(traffic.records, MARYLAND), screen(traffic.records, FEDERAL)
     return {
         "truck": true.seen.fhwa_class >= 4,

@@ -5,11 +5,11 @@ import time
 from datetime import datetime
 
 from wim.model.settings import Settings
-from wim.monthly import Totals, fold
-from wim.reports.patrol import Shift, Week, plan, usual_week
+from wim.monthly import MonthsByKey, fold
 from wim.reports.terminal import table
 from wim.screening import Engine
 from wim.simulate import simulate
+from wim.studies.patrol import Shift, Week, plan, usual_week
 from wim.vehicles.batch import Batch
 
 PLANNED, JUDGED, DAYS = "2025-04", "2025-05", 61
@@ -21,7 +21,7 @@ def simulated_weeks(stations: int, count: int | None, seed: int) -> list[dict[st
     """Each station's mean week, in the month planned from and in the month judged."""
     settings = Settings()
     engine = Engine(settings)
-    totals: Totals = {}
+    totals: MonthsByKey = {}
     start = datetime.fromisoformat(f"{PLANNED}-01")
     for traffic in simulate(count, seed=seed, stations=stations, start=start, days=DAYS):
         fold(totals, engine.screen(Batch(traffic.records, settings, time.time())))

@@ -18,14 +18,14 @@ from aiokafka import AIOKafkaProducer
 from kafka import KafkaAdminClient
 from kafka.errors import RetriableError
 
+from wim.broker.connection import read_topic
+from wim.broker.topics import create_topics
 from wim.local.broker import Broker
 from wim.local.process import free_port
 from wim.model.settings import Settings, load_settings
 from wim.simulate import simulate
-from wim.stream.changelog import WorkerTopics, ensure_worker_topics
-from wim.stream.client import read_topic
-from wim.stream.outbox import BATCH_BYTES, Message, Outbox
-from wim.stream.topics import create_topics
+from wim.worker.changelog import WorkerTopics, ensure_worker_topics
+from wim.worker.outputs import BATCH_BYTES, KafkaMessage, OutputPublisher
 
 BASELINES = Path(__file__).with_name("baselines")
 WIM = [sys.executable, "-m", "wim"]
@@ -98,16 +98,16 @@ def seconds(*commands: Sequence[object], turns: int) -> list[float]:
 
 
 @functools.cache
-def traffic(stations: int = STATIONS) -> list[Message]:
+def traffic(stations: int = STATIONS) -> list[KafkaMessage]:
     records = (record for batch in simulate(RECORDS, stations=stations) for record in batch.records)
-    return [Message(record.station.encode(), msgspec.json.encode(record)) for record in records]
+    return [KafkaMessage(record.station.encode(), msgspec.json.encode(record)) for record in records]
 
 
-def repeated(times: int) -> Iterator[Message]:
+def repeated(times: int) -> Iterator[KafkaMessage]:
     """The same traffic again in earlier years, so that none of it is a resend."""
     for year in range(2026 - times, 2026):
         dated = b'"time":"%d' % year
-        yield from (Message(key, value.replace(b'"time":"2025', dated)) for key, value, _ in traffic())
+        yield from (KafkaMessage(key, value.replace(b'"time":"2025', dated)) for key, value, _ in traffic())
 
 
 class Rig:
@@ -119,7 +119,7 @@ class Rig:
     def broker(self) -> str:
         return self._cleanup.enter_context(Broker(self.folder / "broker", free_port())).address
 
-    def file(self, messages: Iterable[Message]) -> Path:
+    def file(self, messages: Iterable[KafkaMessage]) -> Path:
         path = self.folder / f"{next(self._numbers)}.jsonl"
         with path.open("wb") as file:
             file.writelines(value + b"\n" for _, value, _ in messages)
@@ -136,14 +136,14 @@ class Rig:
         ensure_worker_topics(settings)
         return settings
 
-    def load(self, settings: Settings, messages: Iterable[Message]) -> int:
+    def load(self, settings: Settings, messages: Iterable[KafkaMessage]) -> int:
         async def run() -> int:
             count, rest, topics = 0, iter(messages), WorkerTopics(settings)
             async with AIOKafkaProducer(
                 bootstrap_servers=self.broker, max_batch_size=BATCH_BYTES // 4
             ) as producer:
                 while some := list(itertools.islice(rest, 20_000)):
-                    await Outbox(producer, topics).publish({topics.records: some})
+                    await OutputPublisher(producer, topics).publish({topics.records: some})
                     count += len(some)
             return count
 
@@ -173,7 +173,9 @@ class Rig:
 
             process.until(lambda: committed() >= count)
 
-    def drain(self, messages: Iterable[Message], extra: str = "", command: Sequence[object] = ()) -> Drained:
+    def drain(
+        self, messages: Iterable[KafkaMessage], extra: str = "", command: Sequence[object] = ()
+    ) -> Drained:
         """Timed by the broker's clock, from the first tenth of the violations to the last: start-up is left out."""
         settings = self.settings(extra)
         count = self.load(settings, messages)

@@ -29,9 +29,9 @@ from bench.rig import (
     traffic,
 )
 from wim import rules
+from wim.broker.topics import Topics
 from wim.model.settings import Settings
-from wim.stream.outbox import Message
-from wim.stream.topics import Topics
+from wim.worker.outputs import KafkaMessage
 
 QUIX = "quixstreams==3.28.1"
 BRIDGES = """
@@ -143,7 +143,8 @@ def restart(rig: Rig) -> Iterator[Result]:
     peak = worker.megabytes
     for year in b"2010", b"2011", b"2012":
         rig.load(
-            settings, [Message(key, value.replace(b"2025", year, 1)) for key, value, _ in traffic()[:2_000]]
+            settings,
+            [KafkaMessage(key, value.replace(b"2025", year, 1)) for key, value, _ in traffic()[:2_000]],
         )
         times.append(asyncio.run(_until_screening(rig, settings)))
     ours, (faust,) = statistics.median(times), seconds([sys.executable, "-c", "import faust.app"], turns=5)
@@ -220,7 +221,7 @@ async def _follower(settings: Settings, topic: str) -> AIOKafkaConsumer:
     return consumer
 
 
-async def _delays(settings: Settings, messages: list[Message]) -> list[list[float]]:
+async def _delays(settings: Settings, messages: list[KafkaMessage]) -> list[list[float]]:
     """Sends 1,000 a second. The seconds until each is read back, and until each violation is read."""
     topics, sent = Topics(settings), {}
 

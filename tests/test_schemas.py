@@ -7,10 +7,10 @@ import pytest
 
 from tests.engine.trucks import truck
 from tests.support import ROOT, record, screened
+from wim.broker.topics import Topics
 from wim.model.settings import Settings
 from wim.monthly import fold
 from wim.schemas import TOPICS, schema
-from wim.stream.topics import Topics
 
 
 def test_every_topic_has_a_current_schema():

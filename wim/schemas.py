@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from wim.alerts.outbox import Page
+from wim.alerts.queue import Page
 from wim.model.health import StationHealth
 from wim.model.monthly import Monthly
 from wim.model.record import DeadLetter, Record

@@ -9,8 +9,8 @@ from tests.alerts.support import Webhook, violation
 from tests.support import record, screened, wim
 from wim.alerts import channel
 from wim.alerts.channel import channels_of
-from wim.alerts.message import Message, describe, wants
-from wim.alerts.outbox import MAX_WAITING, Outbox, Page
+from wim.alerts.message import PushMessage, describe, wants
+from wim.alerts.queue import MAX_WAITING, Page, PageQueue
 from wim.model.errors import WimError
 from wim.model.settings import parse_settings
 
@@ -109,7 +109,7 @@ def drain(outbox, now):
 
 
 def test_a_flood_is_capped_and_the_rest_summarised():
-    outbox = Outbox(3)
+    outbox = PageQueue(3)
     for second, name in enumerate("abcde"):
         outbox.add(violation(name), second)
     assert drain(outbox, 5) == [["e"], ["d"], ["a", "b", "c"]]
@@ -119,7 +119,7 @@ def test_a_flood_is_capped_and_the_rest_summarised():
 
 
 def test_what_cannot_be_sent_in_time_or_held_is_counted():
-    outbox = Outbox(3)
+    outbox = PageQueue(3)
     for number in range(MAX_WAITING + 2):
         outbox.add(violation(str(number)), 0)
     assert outbox.due(300) and outbox.take_lost() == 2
@@ -128,7 +128,7 @@ def test_what_cannot_be_sent_in_time_or_held_is_counted():
 
 @given(st.integers(1, 4), st.lists(st.tuples(st.integers(0, 40), st.integers(0, 15)), max_size=50))
 def test_each_truck_is_told_of_once_and_no_minute_is_over_the_cap(cap, arrivals):
-    outbox, now, pages = Outbox(cap), 0, []
+    outbox, now, pages = PageQueue(cap), 0, []
     for gap, number in arrivals:
         now += gap
         outbox.add(violation(str(number)), now)
@@ -169,11 +169,11 @@ def test_a_send_is_bounded_and_does_not_wait_for_a_clock_that_went_back(monkeypa
         for zone in "EDT4", "EST5":
             monkeypatch.setenv("TZ", zone)
             time.tzset()
-            assert phone.send(Message("Title", zone)) is None
+            assert phone.send(PushMessage("Title", zone)) is None
         hook.open.clear()
-        assert phone.send(Message("Title", "hung")) == "no answer in 3 s"
+        assert phone.send(PushMessage("Title", "hung")) == "no answer in 3 s"
         hook.open.set()
-        assert phone.send(Message("Title", "again")) is None
+        assert phone.send(PushMessage("Title", "again")) is None
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from prometheus_client import REGISTRY
 from tests.alerts.support import Webhook, violation
 from tests.kafka_fixtures import Broker, wait_for, write_settings
 from wim.alerts.pager import run_pager
-from wim.stream.topics import Topics, create_topics, ensure_topics
+from wim.broker.topics import Topics, create_topics, ensure_topics
 
 
 def crew_on(folder, broker, hooks, extra="max_per_minute = 100"):

@@ -3,7 +3,7 @@ from datetime import datetime
 import pytest
 
 from tests.formats.vehicles import FORMATS, only, read, reading
-from wim.formats.reader import Refused
+from wim.formats.reader import UnreadableFile
 from wim.model.errors import WimError
 from wim.model.record import Permit
 from wim.model.settings import parse_settings
@@ -96,7 +96,7 @@ def test_a_later_date_settles_day_and_month():
 
 def test_ambiguous_dates_are_refused_with_the_setting():
     text = table(at("01/02/2026 08:00"), at("02/02/2026 08:00"), at("03/02/2026 08:00"))
-    with pytest.raises(Refused, match=r"site.txt:2: .*reading.date_order"):
+    with pytest.raises(UnreadableFile, match=r"site.txt:2: .*reading.date_order"):
         read(text)
     assert [record.time.month for record in read(text, reading(date_order="month-first")).records] == [
         1,
@@ -112,7 +112,7 @@ def test_one_ambiguous_date_costs_one_row():
 
 def test_another_alphabet_needs_its_code_page():
     data = table(at("2026-06-14 08:00").replace("A", "Мост")).encode("cp1251")
-    with pytest.raises(Refused, match=r"reading\.code_page"):
+    with pytest.raises(UnreadableFile, match=r"reading\.code_page"):
         read(data)
     assert only(data, reading(code_page="cp1251")).station == "Мост"
 
@@ -126,7 +126,7 @@ def test_a_stray_byte_does_not_garble_utf8():
 
 def test_weights_in_kips_get_one_message():
     text = "time,weight_1,weight_2,spacing_1\n" + "2026-06-14 08:00,9.5,17.25,15\n" * 500
-    with pytest.raises(Refused, match=r"site.txt:2: every axle is under 100 lb.*reading.weight_unit"):
+    with pytest.raises(UnreadableFile, match=r"site.txt:2: every axle is under 100 lb.*reading.weight_unit"):
         read(text, piece=100)
     assert read(text, reading(weight_unit="kips")).records[0].weights_lb == [9500, 17250]
 
@@ -175,7 +175,7 @@ def test_a_column_map_leaves_other_files_alone(name):
     ],
 )
 def test_a_header_that_cannot_be_used(text, columns, message):
-    with pytest.raises(Refused, match=message):
+    with pytest.raises(UnreadableFile, match=message):
         read(text, reading(columns=columns))
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from msgspec.json import encode
 
 from tests.formats.vehicles import FORMATS, TRUCKS, Truck, read, trucks
-from wim.formats.reader import Refused
+from wim.formats.reader import UnreadableFile
 from wim.model.record import decode_record
 
 every_format = pytest.mark.parametrize("name", FORMATS)
@@ -137,7 +137,7 @@ def test_damaged_files_never_crash_a_reader(name):
     """WIM_FUZZ_RUNS makes this a longer run."""
     rng, clean, rejected = random.Random(name), FORMATS[name].write().encode(), 0
     for _ in range(int(os.environ.get("WIM_FUZZ_RUNS", 300))):
-        with suppress(Refused):
+        with suppress(UnreadableFile):
             chunk = read(damaged(clean, rng), piece=rng.choice([None, None, 97]))
             assert [decode_record(encode(record)) for record in chunk.records] == chunk.records
             assert all(

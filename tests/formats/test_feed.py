@@ -6,10 +6,10 @@ from datetime import datetime, timedelta
 from tests.formats.vehicles import FORMATS, TRUCKS, append, rows
 from tests.kafka_fixtures import wait_for
 from tests.support import NOMINAL, WIM, record, wim
+from wim.broker.connection import read_topic
+from wim.broker.topics import Topics, ensure_topics
+from wim.feeder.feed import replayed
 from wim.model.settings import Settings
-from wim.stream.client import read_topic
-from wim.stream.feed import replayed
-from wim.stream.topics import Topics, ensure_topics
 
 
 def published(settings):

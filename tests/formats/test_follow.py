@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.formats.vehicles import FORMATS, TRUCKS, append, rows
+from wim.feeder.follow import Follower
+from wim.feeder.place import FollowerPlace
 from wim.formats.reader import Source
 from wim.model.errors import WimError
 from wim.model.settings import Settings
-from wim.stream.follow import Follower
-from wim.stream.follow_store import Store
 
 
 class Watch:
@@ -27,7 +27,7 @@ class Watch:
     def restart(self):
         if self.follower:
             self.follower.store.close()
-        self.follower = Follower(self.folder / self.name, Source("", Settings()), Store(self.file))
+        self.follower = Follower(self.folder / self.name, Source("", Settings()), FollowerPlace(self.file))
 
     def new(self, after=0, commit=True):
         self.now += after
@@ -149,10 +149,10 @@ def test_any_writes_and_restarts_give_each_record_once(tmp_path_factory, name, s
 
 def test_the_place_has_one_owner_and_a_version(watch):
     with pytest.raises(WimError, match="another `wim feed --follow`"):
-        Store(watch.file)
+        FollowerPlace(watch.file)
     watch.follower.store.close()
     later = sqlite3.connect(watch.file)
     later.execute("PRAGMA user_version = 2")
     later.close()
     with pytest.raises(WimError, match="it has format 2"):
-        Store(watch.file)
+        FollowerPlace(watch.file)

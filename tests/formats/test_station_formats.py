@@ -21,7 +21,7 @@ from tests.formats.vehicles import (
     vws,
 )
 from wim.formats import read_body
-from wim.formats.reader import Refused
+from wim.formats.reader import UnreadableFile
 from wim.model.settings import Settings, parse_settings
 
 JPEG = b"\xff\xd8\xff\xe0 a picture"
@@ -44,7 +44,7 @@ def test_vws_spacing_side_shows_in_the_empty_end(spacings):
 
 
 def test_vws_spacing_side_is_not_guessed():
-    with pytest.raises(Refused, match=r"reading\.spacing_to"):
+    with pytest.raises(UnreadableFile, match=r"reading\.spacing_to"):
         read(veh(3, 15, 4.3))
     for side, expected in (("next", [3, 15]), ("previous", [15, 4.3])):
         settings = parse_settings({"stations": {"A": {"reading": {"spacing_to": side}}}})
@@ -61,7 +61,9 @@ def test_vws_units():
         veh(4, 0, inside="<speed>100</speed>", units='wtUnits="KG" distanceUnits="m" speedUnits="kph"')
     )
     assert (record.weights_lb, record.spacings_ft, record.speed_mph) == ([19842, 19842], [13.12], 62.1)
-    with pytest.raises(Refused, match=r"'tons' is not a known unit of weight; set reading\.weight_unit"):
+    with pytest.raises(
+        UnreadableFile, match=r"'tons' is not a known unit of weight; set reading\.weight_unit"
+    ):
         read(veh(4, 0, units='wtUnits="tons"'))
 
 
@@ -82,7 +84,7 @@ def test_xml_namespaces_comments_and_declared_encodings():
 
 
 def test_xml_limits():
-    with pytest.raises(Refused, match="DOCTYPE or entities"):
+    with pytest.raises(UnreadableFile, match="DOCTYPE or entities"):
         read('<!DOCTYPE veh [<!ENTITY a "b">]>' + veh(15, 0, inside="&a;"))
     assert "nested more than 16" in read(veh(15, 0, inside="<a>" * 16 + "</a>" * 16)).rejected[0].cause
     assert "2,000 XML tags" in read(veh(15, 0, inside="<a/>" * 2000)).rejected[0].cause

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wim.formats.times import parse_time
-from wim.formats.values import Unsettled, number
+from wim.formats.values import AmbiguousValue, number
 from wim.model.settings import load_settings
 
 
@@ -89,7 +89,7 @@ def test_day_and_month_are_never_guessed(time, quarters):
     assert parse_time(f"{time:%d/%m/%y} {clock}", "day-first") == time
     assert parse_time(f"{time:%m-%d-%Y} {clock}", "month-first") == time
     if time.day <= 12 and time.day != time.month:
-        with pytest.raises(Unsettled, match="date_order"):
+        with pytest.raises(AmbiguousValue, match="date_order"):
             parse_time(f"{time:%d/%m/%Y} {clock}")
     else:
         assert parse_time(f"{time:%d/%m/%Y} {clock}") == parse_time(f"{time:%m/%d/%Y} {clock}") == time

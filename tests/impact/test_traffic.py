@@ -8,14 +8,14 @@ import pytest
 from pytest import approx
 
 from tests.support import NOMINAL, record
-from wim.impact.traffic import Roads
+from wim.impact.traffic import StationStructures
 from wim.model.errors import WimError
 from wim.model.impact import BridgeImpact
 from wim.model.settings import parse_settings
 from wim.simulate import simulate
 from wim.vehicles.batch import Batch
 from wim.vehicles.classes import ClassTable
-from wim.vehicles.seen import observe
+from wim.vehicles.observations import observe
 
 HS20 = [8000, 32000, 32000], [14, 14]
 RAISED = [13881, 26976, 26812], [16.74, 4.39]
@@ -28,7 +28,7 @@ def bridge(name="River", spans_ft=(60,), **more):
 def assess(records, **raw):
     settings = parse_settings(raw)
     batch = Batch(records, settings, 2e9)
-    return Roads(settings).assess(batch, observe(batch, ClassTable.of(settings)))
+    return StationStructures(settings).assess(batch, observe(batch, ClassTable.of(settings)))
 
 
 def impacts(records, **raw):
@@ -102,7 +102,7 @@ def test_results_do_not_depend_on_the_batches():
         for number, own in enumerate(spans, 1)
     }
     settings = parse_settings({"stations": stations})
-    roads, table = Roads(settings), ClassTable.of(settings)
+    roads, table = StationStructures(settings), ClassTable.of(settings)
     records = [each for traffic in simulate(1200, seed=1) for each in traffic.records]
 
     def in_batches_of(size):
@@ -123,7 +123,7 @@ def test_a_batch_with_nothing_to_assess():
 def test_simple_spans_do_not_import_pycba():
     script = """
 import sys
-from wim.impact.traffic import Roads
+from wim.impact.traffic import StationStructures
 from wim.model.settings import parse_settings
 Roads(parse_settings({"defaults": {"bridges": [{"name": "A", "spans_ft": [60], "operating_tons": 40}]}}))
 sys.exit("pycba" in sys.modules)"""

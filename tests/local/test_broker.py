@@ -14,11 +14,12 @@ import pytest
 from tests.kafka_fixtures import wait_for, write_settings
 from tests.local.support import Running
 from tests.support import NOMINAL, record, wim
+from wim.broker.connection import read_topic
+from wim.broker.publisher import Publisher
+from wim.broker.topics import Topics
 from wim.local import java, tether
 from wim.local.process import Child, free_port
 from wim.model.errors import WimError
-from wim.stream.client import Publisher, read_topic
-from wim.stream.topics import Topics
 
 
 @pytest.mark.long

@@ -9,13 +9,14 @@ from msgspec.structs import replace
 
 from tests.kafka_fixtures import Broker, write_settings
 from tests.support import NOMINAL, record
+from wim.broker import connection
+from wim.broker.connection import BrokerUnreachable, read_topic
+from wim.broker.publisher import Publisher
+from wim.broker.topics import Topics, create_topics, ensure_topics
 from wim.local.process import free_port
 from wim.model.errors import WimError
 from wim.model.partitioner import partition_of
 from wim.model.settings import Settings
-from wim.stream import client
-from wim.stream.client import BrokerUnreachable, Publisher, read_topic
-from wim.stream.topics import Topics, create_topics, ensure_topics
 
 
 def test_racing_processes_create_the_topics_as_the_settings_say(stream_settings):
@@ -42,7 +43,7 @@ def test_keys_go_where_javas_producer_puts_them(key, hashed):  # the hashes are 
 
 
 def test_records_arrive_once_in_order_under_their_station(stream_settings, monkeypatch):
-    monkeypatch.setattr(client, "MAX_UNCONFIRMED", 70)
+    monkeypatch.setattr(connection, "MAX_UNCONFIRMED", 70)
     with Publisher(stream_settings) as publisher:
         publisher.send(record(*NOMINAL, station=["21", "abc"][n % 2], id=str(n)) for n in range(300))
     messages = list(read_topic(stream_settings, Topics(stream_settings).records))
@@ -77,7 +78,7 @@ def test_one_live_address_is_enough(stream_settings):
 
 
 def test_a_broker_that_is_not_there(monkeypatch):
-    monkeypatch.setattr(client, "CONNECT_SECONDS", 0)
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0)
     address = f"127.0.0.1:{free_port()}"
     with pytest.raises(
         BrokerUnreachable, match=f"^cannot reach the broker at {address}: connection refused$"
@@ -90,7 +91,7 @@ def test_a_broker_that_is_not_there(monkeypatch):
 )
 def test_a_broker_that_is_no_address(address):
     with pytest.raises(WimError, match="HOST:PORT"):
-        client.aiokafka_options(Settings(broker=address))
+        connection.aiokafka_options(Settings(broker=address))
 
 
 @pytest.mark.long

@@ -9,12 +9,13 @@ from tests.alerts.support import Webhook, violation
 from tests.kafka_fixtures import SecuredBroker, make_certificate, write_settings
 from tests.local.support import Running, fetch
 from tests.support import NOMINAL, record, wim
+from wim.broker import connection
+from wim.broker.connection import BrokerUnreachable, read_topic
+from wim.broker.publisher import Publisher
+from wim.broker.topics import Topics, ensure_topics
 from wim.local.process import free_port
 from wim.model.errors import WimError
 from wim.model.settings import parse_settings
-from wim.stream import client
-from wim.stream.client import BrokerUnreachable, Publisher, read_topic
-from wim.stream.topics import Topics, ensure_topics
 
 
 @pytest.fixture(scope="module")
@@ -77,7 +78,7 @@ def test_the_brokers_certificate_and_name_are_checked(secured, tmp_path):
 
 
 def test_a_broker_that_hangs_up_points_to_the_settings(secured, broker, tmp_path, monkeypatch):
-    monkeypatch.setattr(client, "CONNECT_SECONDS", 0)
+    monkeypatch.setattr(connection, "CONNECT_SECONDS", 0)
     tls = f"[kafka]\ntls = true\nca_file = '{secured.certificate}'\n"
     assert "kafka.tls" in str(refusal(write_settings(tmp_path, secured.address)))
     assert "kafka.tls" in str(refusal(write_settings(tmp_path, broker, tls)))
@@ -110,7 +111,7 @@ LOGIN = {"sasl": "PLAIN", "username": "wim"}
 )
 def test_mistaken_settings(kafka, expected):
     with pytest.raises(WimError, match=expected) as caught:
-        client.aiokafka_options(parse_settings({"kafka": kafka}))
+        connection.aiokafka_options(parse_settings({"kafka": kafka}))
     assert "in-the-open" not in str(caught.value)
 
 

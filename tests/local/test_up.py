@@ -10,10 +10,10 @@ import pytest
 from tests.kafka_fixtures import wait_for
 from tests.local.support import Running, fetch, totals
 from tests.support import ROOT, samples, wim
+from wim.broker.connection import read_topic
+from wim.broker.topics import Topics
 from wim.local.process import free_port
 from wim.model.settings import Settings
-from wim.stream.client import read_topic
-from wim.stream.topics import Topics
 
 
 class Up(Running):

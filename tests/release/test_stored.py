@@ -22,16 +22,16 @@ from tests.stream.site import Site, traffic
 from tests.support import ROOT, record, wim
 from tests.web.support import HEAVY_SEMI, Server, truck
 from wim.alerts.pager import _pages_sent
+from wim.broker.bookmark import Bookmark
+from wim.broker.topics import ensure_topics
+from wim.feeder.follow import Follower
+from wim.feeder.place import FollowerPlace
 from wim.formats.reader import Source
 from wim.model.settings import Settings
-from wim.stream.bookmark import Bookmark
-from wim.stream.follow import Follower
-from wim.stream.follow_store import Store
-from wim.stream.topics import ensure_topics
-from wim.web.history import History
 from wim.web.messages import MonthlyQuery, Search
-from wim.web.photos import Photos
-from wim.web.search import Finder
+from wim.web.store.history import History
+from wim.web.store.photos import Photos
+from wim.web.store.search import HistorySearch
 
 STORED = Path(__file__).with_name("0.1")
 COMMIT = "9142cc9"
@@ -47,7 +47,7 @@ def test_the_history(tmp_path):
     with closing(History(restored("history.sql", tmp_path / "history.sqlite"), Settings())) as history:
         assert history.resume("these topics")["wim.violations", 0] == 1
         assert history.bookmarks()["wim.stops", 0] == Bookmark(1)
-        finder = Finder(history, Photos(tmp_path / "photos", 30), Settings())
+        finder = HistorySearch(history, Photos(tmp_path / "photos", 30), Settings())
         (found,) = finder.search(Search(plate="test1"), 10)
         assert (found.gross_lb, found.stop.static_gross_lb) == (91_000, 90_500)
         assert (finder.monthly(MonthlyQuery())[0].by_class, list(finder.health())) == ({"9": 1}, ["A"])
@@ -56,7 +56,7 @@ def test_the_history(tmp_path):
 def test_a_followers_place(tmp_path):
     file = tmp_path / "a.jsonl"
     file.write_bytes(msgspec.json.Encoder().encode_lines([record(*HEAVY_SEMI, id=n) for n in "123"]))
-    with closing(Store(restored("follower.sql", tmp_path / "place.db"))) as store:
+    with closing(FollowerPlace(restored("follower.sql", tmp_path / "place.db"))) as store:
         store.db.execute("UPDATE trails SET name = ?, used = ?", (bytes(file), time.time()))
         news = Follower(file, Source("", Settings()), store).poll(time.time())
         assert [one.id for chunk in news for one in chunk.records] == ["3"]

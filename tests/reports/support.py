@@ -7,8 +7,8 @@ import msgspec
 from wim.model.monthly import Monthly
 from wim.model.settings import parse_settings
 from wim.model.stop import Stop
-from wim.reports.choice import Choice
 from wim.reports.figures import Figures
+from wim.reports.options import ReportOptions
 from wim.reports.text import as_csv, as_tables
 
 NOW = datetime(2026, 8, 1, tzinfo=UTC)
@@ -27,7 +27,7 @@ def stop(number=0, **fields):
 
 
 def inputs(months, stops=(), settings=None, **choice):
-    return Figures(months, list(stops), {}, NOW), parse_settings(settings or {}), Choice(**choice)
+    return Figures(months, list(stops), {}, NOW), parse_settings(settings or {}), ReportOptions(**choice)
 
 
 def rows(*args, **options):

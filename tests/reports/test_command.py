@@ -12,9 +12,9 @@ from kafka import KafkaProducer
 
 from tests.reports.support import month, stop
 from tests.support import NOMINAL, record, samples
+from wim.broker.connection import kafka_python_options
+from wim.broker.topics import ensure_topics
 from wim.cli import main
-from wim.stream.client import kafka_python_options
-from wim.stream.topics import ensure_topics
 
 HEAVY = [15_000, 7_000, 26_000, 26_000], NOMINAL[1]  # a dump truck 4,000 lb over, with its lift axle low
 

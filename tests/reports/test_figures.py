@@ -8,10 +8,10 @@ from tests.reports.support import inputs, lines, month, rows, stop
 from wim.model.errors import WimError
 from wim.model.settings import parse_settings
 from wim.reports import charts
-from wim.reports.choice import Choice
-from wim.reports.limits import gross_limits, lift_limits
+from wim.reports.options import ReportOptions
 from wim.reports.overview import Report
 from wim.reports.trust import adjustments
+from wim.rules.gross_limits import gross_limits, lift_limits
 from wim.rules.pack import load_pack
 
 JUNE = date(2026, 6, 1), date(2026, 6, 30)
@@ -213,4 +213,4 @@ def test_many_stations_get_one_line_each_until_one_is_chosen():
 )
 def test_a_mistaken_choice_is_named(pair):
     with pytest.raises(WimError, match=f"'{pair[1]}' is not"):
-        Choice.from_query([pair])
+        ReportOptions.from_query([pair])

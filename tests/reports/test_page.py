@@ -8,8 +8,8 @@ from tests.reports.support import NOW
 from tests.support import ARRIVED
 from wim.formats import Chunk
 from wim.model.settings import parse_settings
-from wim.reports.choice import Choice
 from wim.reports.figures import Figures, from_files
+from wim.reports.options import ReportOptions
 from wim.reports.page import render
 from wim.screening import Engine
 from wim.simulate import simulate
@@ -29,7 +29,7 @@ def test_a_supervisor_reads_chooses_and_prints_the_report():
 
     def serve(route):
         fetched.append(route.request.url)
-        choice = Choice.from_query(parse_qsl(urlsplit(route.request.url).query))
+        choice = ReportOptions.from_query(parse_qsl(urlsplit(route.request.url).query))
         route.fulfill(body=render(figures, settings, choice, served=True), content_type="text/html")
 
     with sync_playwright() as playwright:

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wim.model.monthly import Monthly
-from wim.reports.patrol import HOURS, Shift, by_hour, crews_needed, plan, usual_week
+from wim.studies.patrol import HOURS, Shift, by_hour, crews_needed, plan, usual_week
 
 
 def test_five_mondays_do_not_outweigh_four_fridays():

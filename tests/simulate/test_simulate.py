@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from tests.support import wim
+from wim.broker.connection import read_topic
+from wim.broker.topics import Topics
 from wim.model.record import decode_record
 from wim.model.settings import Settings, parse_settings
 from wim.screening import Engine
 from wim.simulate import Drift, live, simulate
-from wim.stream.client import read_topic
-from wim.stream.topics import Topics
 from wim.vehicles.batch import Batch
 
 

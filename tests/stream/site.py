@@ -23,12 +23,13 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from tests.kafka_fixtures import wait_for
 from tests.support import wim
+from wim.broker.connection import aiokafka_options, read_topic
+from wim.broker.publisher import Publisher
 from wim.health import lane_figures
 from wim.local.process import free_port
 from wim.model.health import StationHealth
 from wim.simulate import simulate
-from wim.stream.changelog import WorkerTopics, ensure_worker_topics, read_to_end, reader
-from wim.stream.client import Publisher, aiokafka_options, read_topic
+from wim.worker.changelog import WorkerTopics, ensure_worker_topics, read_to_end, reader
 
 
 def traffic(count, **options):
@@ -105,7 +106,7 @@ class Site:
     def start(self, name="one", before="", **environment):
         if self.commit_seconds:
             before += (
-                f"\nfrom wim.stream.progress import Progress\nProgress.commit_seconds = {self.commit_seconds}"
+                f"\nfrom wim.worker import state\nstate.PartitionState.commit_seconds = {self.commit_seconds}"
             )
         self.workers.append(Worker(self.settings, name, before, **environment))
         return self.workers[-1]

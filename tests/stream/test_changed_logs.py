@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from tests.kafka_fixtures import remake
 from tests.support import record
 from tests.web.support import HEAVY_SEMI
-from wim.stream.bookmark import Bookmark, Probe
+from wim.broker.bookmark import Bookmark, Probe
 
 _numbers = count()
 

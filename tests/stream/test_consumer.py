@@ -13,13 +13,13 @@ from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from mode import Service
 
 from tests.stream.site import traffic
-from wim.stream.consumer import _BatchingConsumer, _Tables, _Thread
+from wim.worker.consumer import _BatchingConsumer, _Tables, _Thread
 
 # Faust can drop an event in a rebalance. This has it drop every second one.
 DROP_EVENTS = """
 import itertools
 from faust.transport.conductor import Conductor
-from wim.stream import consumer
+from wim.worker import consumer
 consumer.MAX_FETCH_RECORDS = 400
 compile, turn = Conductor._build_handler, itertools.count()
 def build(*args):

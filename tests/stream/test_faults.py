@@ -15,7 +15,7 @@ from wim.model.settings import load_settings
 # Ends the process once the broker has the nth write of a transaction.
 DIE_IN_A_COMMIT = """
 import itertools, os
-from wim.stream import changelog
+from wim.worker import changelog
 send, writes = changelog.send_some, itertools.count(1)
 async def send_and_die(*args):
     sent = await send(*args)

@@ -14,18 +14,18 @@ from msgspec.structs import replace
 from tests.kafka_fixtures import remake, wait_for
 from tests.stream.site import traffic
 from tests.support import NOMINAL, WIM, record, wim
+from wim.broker.publisher import Publisher
+from wim.broker.topics import create_topics, ledger_topic
+from wim.feeder import ledger
+from wim.feeder.rows import RowKeys
 from wim.formats import read_files
-from wim.stream import ledger
-from wim.stream.client import Publisher
-from wim.stream.rows import RowKeys
-from wim.stream.topics import create_topics, ledger_topic
 
 BAD = b'{"station":"SIM01","time":"2025-01-07T10:00:00-05:00","weights_lb":[9000,9000],"spacings_ft":[]}\n'
 # Ends the process once the broker has the rows of the nth chunk, and before anything is noted of them.
 DIE_AFTER_SENDING = """
 import itertools, os
 from wim.cli import main
-from wim.stream import ledger
+from wim.feeder import ledger
 ledger.SPAN_ROWS, publish, calls = 3_000, ledger.Ledger.publish, itertools.count(1)
 def publish_and_die(self, rows, **options):
     publish(self, rows, **options)

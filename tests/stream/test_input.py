@@ -11,7 +11,7 @@ from tests.kafka_fixtures import wait_for
 from tests.stream.site import traffic
 from tests.support import NOMINAL, record, samples, wim
 from wim.screening.resends import WINDOW
-from wim.stream.totals import SPARE_MONTHS
+from wim.worker.totals import SPARE_MONTHS
 
 
 @pytest.mark.parametrize("count", [6_000, pytest.param(300_000, marks=pytest.mark.long)])

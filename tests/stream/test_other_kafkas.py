@@ -13,12 +13,12 @@ from kafka.admin import ConfigResource
 from tests.kafka_fixtures import Broker, write_settings
 from tests.stream.site import traffic
 from tests.support import NOMINAL, record, wim
+from wim.broker import topics
+from wim.broker.connection import aiokafka_options, kafka_python_options
+from wim.broker.topics import create_topics, ensure_topics
 from wim.local.java import java_home, kafka_jars
 from wim.model.errors import WimError
-from wim.stream import topics
-from wim.stream.changelog import ensure_worker_topics
-from wim.stream.client import aiokafka_options, kafka_python_options
-from wim.stream.topics import create_topics, ensure_topics
+from wim.worker.changelog import ensure_worker_topics
 
 DAY_MS = 86_400_000
 

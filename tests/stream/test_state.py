@@ -11,12 +11,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.support import NOMINAL, record
+from wim.broker.connection import aiokafka_options
 from wim.model.monthly import Monthly
 from wim.screening.resends import WINDOW
-from wim.stream.changelog import Claim, ensure_worker_topics, entry
-from wim.stream.client import aiokafka_options
-from wim.stream.progress import CHUNK_KEYS, StoredWindow
-from wim.stream.totals import SPARE_MONTHS, Totals
+from wim.worker.changelog import Claim, ensure_worker_topics, entry
+from wim.worker.state import CHUNK_KEYS, StoredWindow
+from wim.worker.totals import SPARE_MONTHS, MonthlyTotals
 
 
 def store(site, topic, partition, key, value):
@@ -139,7 +139,7 @@ def test_the_window_restores_to_the_last_keys_from_a_bounded_ring(steps):
 
 
 def test_the_months_in_memory_are_bounded_and_include_each_stations_latest(stream_settings):
-    totals = Totals(stream_settings)
+    totals = MonthlyTotals(stream_settings)
     months = [Monthly("quiet", "2000-01")]
     months += [Monthly("busy", f"{year}-{month:02}") for year in range(2000, 2400) for month in range(1, 13)]
     for month in months:

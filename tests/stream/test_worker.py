@@ -18,7 +18,7 @@ from tests.support import NOMINAL, record, wim
 
 BRIDGE = '[[stations.SIM01.bridges]]\nname = "Mill Run"\nspans_ft = [60]\noperating_tons = 30\n'
 FAIL_ON_A_PLATE = """
-from wim.stream import screener
+from wim.worker import screener
 watch = screener.watch
 def fail(states, screened):
     assert not any(record.plate == "POISON" for record in screened.batch.records), "planted"
@@ -27,12 +27,12 @@ screener.watch = fail
 """
 LOSE_VIOLATIONS = """
 import asyncio
-from wim.stream import outbox
-send = outbox.send_some
+from wim.worker import outputs
+send = outputs.send_some
 async def stall(producer, topic, *rest):
     await asyncio.sleep(3600 if topic.endswith("violations") else 0)
     return await send(producer, topic, *rest)
-outbox.send_some = stall
+outputs.send_some = stall
 """
 
 
@@ -151,7 +151,7 @@ def test_every_topic_can_gain_partitions_while_a_restarted_worker_runs(site):
 
 
 def test_a_refusal_that_no_retry_can_cure_stops_it(site):
-    worker = site.start(before="from wim.stream import consumer; consumer.SESSION_SECONDS = 100_000")
+    worker = site.start(before="from wim.worker import consumer; consumer.SESSION_SECONDS = 100_000")
     assert worker.process.wait(120) == 2
     assert "wim: the broker refused: [Error 26] InvalidSessionTimeoutError" in worker.log.read_text()
 

@@ -12,9 +12,9 @@ import pytest
 from tests.kafka_fixtures import wait_for
 from tests.support import ROOT, wim
 from tests.web.support import CONDITIONAL, HEAVY_SEMI, LIFT_LIGHT, LIFT_RAISED, ago, truck, unique
-from wim.stream.client import read_topic
-from wim.stream.topics import Topics
-from wim.web.app import make_app
+from wim.broker.connection import read_topic
+from wim.broker.topics import Topics
+from wim.web.middleware import make_app
 from wim.web.openapi import describe_api
 
 

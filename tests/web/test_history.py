@@ -17,13 +17,13 @@ from tests.web.support import HEAVY_SEMI, LEGAL_SEMI, PNG, ago
 from wim.model.impact import BridgeImpact, Impact
 from wim.model.settings import Settings
 from wim.model.stop import Stop
-from wim.web import search
-from wim.web.history import History
+from wim.web.card import confidence_words, impact_words
+from wim.web.live.recent import RecentTrucks
+from wim.web.live.workers import Workers
 from wim.web.messages import Search
-from wim.web.photos import Photos
-from wim.web.traffic import Traffic
-from wim.web.words import confidence_words, impact_words
-from wim.web.workers import Workers
+from wim.web.store import search
+from wim.web.store.history import History
+from wim.web.store.photos import Photos
 
 DAY = 86_400
 HEAVY, LEGAL = screen(record(*HEAVY_SEMI)), screen(record(*LEGAL_SEMI))
@@ -51,7 +51,7 @@ class Cache(History):
     def __init__(self, folder):
         super().__init__(folder / "history.sqlite", Settings())
         self.resume("these topics")
-        self.finder = search.Finder(self, Photos(folder / "photos", 30), Settings())
+        self.finder = search.HistorySearch(self, Photos(folder / "photos", 30), Settings())
 
     def put(self, *messages, topic="violations"):
         self.store({(f"wim.{topic}", 0): messages})
@@ -107,7 +107,7 @@ def test_an_archive_is_thinned_for_viewers_and_never_hides_a_live_truck(cache):
     assert ([one.id for one in changes.live], [one.id for one in changes.backlog]) == (["live"], ["48", "49"])
     assert len(cache.ids()) == 51
 
-    traffic = Traffic(Settings())
+    traffic = RecentTrucks(Settings())
     traffic.add([message(passing("live", like=LEGAL)), *[message(passing("old", DAY, LEGAL))] * 6000], 0)
     assert [one.id for one in traffic.since(0, [], 50, backlog=False)] == ["live"]
     assert len(traffic.since(0, [], 6000, backlog=True)) == 100

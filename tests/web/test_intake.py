@@ -9,9 +9,9 @@ import requests
 
 from tests.kafka_fixtures import Broker, wait_for, write_settings
 from tests.web.support import HEAVY_SEMI, LEGAL_SEMI, LIFT_LIGHT, PNG, Server, ago, truck, unique, vehicle_xml
+from wim.broker.connection import read_topic
+from wim.broker.topics import Topics
 from wim.local.process import free_port
-from wim.stream.client import read_topic
-from wim.stream.topics import Topics
 
 
 def on_topic(server, topic, station):

@@ -22,10 +22,10 @@ from tests.web.support import (
     unique,
     vehicle_xml,
 )
-from wim.rules.case import RULES
-from wim.stream.client import read_topic
-from wim.stream.topics import Topics
-from wim.web.credentials import add_login
+from wim.broker.connection import read_topic
+from wim.broker.topics import Topics
+from wim.rules.limits import RULES
+from wim.web.logins.credentials import add_login
 
 QUIET = (
     "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"

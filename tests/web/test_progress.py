@@ -15,11 +15,11 @@ from tests.kafka_fixtures import wait_for, write_settings
 from tests.local.support import totals
 from tests.stream.site import Site
 from tests.web.support import HEAVY_SEMI, LEGAL_SEMI, PNG, Server, ago, truck, vehicle_xml
-from wim.stream.client import read_topic
-from wim.stream.topics import ensure_topics
+from wim.broker.connection import read_topic
+from wim.broker.topics import ensure_topics
 
 STALL_SECONDS = 6
-IMPATIENT = f"from wim.stream import stall; stall.STALL_SECONDS = {STALL_SECONDS}"
+IMPATIENT = f"from wim.broker import stall; stall.STALL_SECONDS = {STALL_SECONDS}"
 CREW = '[crews.north]\nchannels = [{ file = "phone" }]\nmax_per_minute = 100\n[stations.UNHEARD]\n'
 
 

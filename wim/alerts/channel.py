@@ -6,13 +6,13 @@ from datetime import datetime
 from functools import partial
 from urllib.parse import unquote
 
-from wim.alerts.message import Message
+from wim.alerts.message import PushMessage
+from wim.broker.connection import detached
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.model.settings.secret import Secret
 from wim.model.toml import nearest
-from wim.rules.case import RULES
-from wim.stream.client import detached
+from wim.rules.limits import RULES
 
 # Apprise's own log quotes parts of URLs. What matters of it comes back with each result.
 logging.getLogger("apprise").propagate = False
@@ -37,7 +37,7 @@ class Channel:
         if not self._apprise.add(self._url) or len(self._apprise) != 1:
             raise WimError(f"crews.{self.crew}.channels: {self.name} must hold one URL that Apprise knows")
 
-    def send(self, message: Message) -> str | None:
+    def send(self, message: PushMessage) -> str | None:
         """Blocks for at most `SEND_SECONDS`, and returns the cause if the message was not taken."""
         if datetime.now() < self._last_sent:  # Apprise paces by local time, and would wait for it to catch up
             self._connect()
@@ -69,5 +69,7 @@ def channels_of(settings: Settings, crew: str) -> list[Channel]:
 
 def prove(settings: Settings, crew: str) -> dict[str, str | None]:
     """Sends a test over each of a crew's channels, and returns the cause of each one's failure, if any."""
-    message = Message("Test alert", f"This is a test for crew {crew}. No truck.\n{settings.web.public_url}/")
+    message = PushMessage(
+        "Test alert", f"This is a test for crew {crew}. No truck.\n{settings.web.public_url}/"
+    )
     return {channel.name: channel.send(message) for channel in channels_of(settings, crew)}

@@ -13,7 +13,7 @@ from wim.model.settings.crew import Crew
 _LOOKALIKES = str.maketrans("@<>", "\N{FULLWIDTH COMMERCIAL AT}\u2039\u203a")
 
 
-class Message(NamedTuple):
+class PushMessage(NamedTuple):
     title: str
     body: str
 
@@ -37,7 +37,7 @@ def wants(crew: Crew, truck: Screening, settings: Settings) -> bool:
     )
 
 
-def describe(trucks: Sequence[Screening], crew: Crew, settings: Settings) -> Message:
+def describe(trucks: Sequence[Screening], crew: Crew, settings: Settings) -> PushMessage:
     """One truck in full, or several as a summary."""
     if len(trucks) == 1:
         return _one(trucks[0], crew, settings)
@@ -46,13 +46,13 @@ def describe(trucks: Sequence[Screening], crew: Crew, settings: Settings) -> Mes
     if elsewhere := len(trucks) - sum(count for _, count in stations.most_common(3)):
         counts.append(f"{elsewhere:,} elsewhere")
     heaviest = max(truck.gross_lb for truck in trucks)
-    return Message(
+    return PushMessage(
         f"{len(trucks):,} more violations",
         f"{', '.join(counts)}. Heaviest {heaviest:,} lb.\n{settings.web.public_url}/",
     )
 
 
-def _one(truck: Screening, crew: Crew, settings: Settings) -> Message:
+def _one(truck: Screening, crew: Crew, settings: Settings) -> PushMessage:
     record = truck.record
     kind = f"class {truck.fhwa_class}" if truck.fhwa_class else f"{len(record.weights_lb)} axles"
     where = [
@@ -63,7 +63,7 @@ def _one(truck: Screening, crew: Crew, settings: Settings) -> Message:
         crew.include_plate and record.plate and f"plate {record.plate}",
     ]
     link = f"{settings.web.public_url}/trucks/{quote(truck.id, safe='')}"
-    return Message(
+    return PushMessage(
         f"{_station(truck, settings)}: {kind}, {truck.gross_lb:,} lb",
         f"{_text(truck.summary, 160)}\n{', '.join(_text(str(part), 24) for part in where if part)}\n{link}",
     )

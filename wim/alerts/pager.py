@@ -24,15 +24,15 @@ from aiokafka.errors import KafkaError
 
 from wim.alerts.channel import Channel, channels_of
 from wim.alerts.message import describe, wants
-from wim.alerts.outbox import FRESH_SECONDS, REMEMBER_SECONDS, Outbox, Page
+from wim.alerts.queue import FRESH_SECONDS, REMEMBER_SECONDS, Page, PageQueue
+from wim.broker.bookmark import Bookmark, Cursor, LogChanged, probing
+from wim.broker.connection import aiokafka_options, in_background, read_topic
+from wim.broker.failures import close, keep_running
+from wim.broker.meters import Counter
+from wim.broker.stall import Stall
+from wim.broker.topics import Topics, ensure_topics
 from wim.model.screening import Screening
 from wim.model.settings import Settings
-from wim.stream.bookmark import Bookmark, Cursor, LogChanged, probing
-from wim.stream.client import aiokafka_options, in_background, read_topic
-from wim.stream.failures import close, keep_running
-from wim.stream.meters import Counter
-from wim.stream.stall import Stall
-from wim.stream.topics import Topics, ensure_topics
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class _Line:
     """A channel, and what it owes. This outlasts a lost connection."""
 
     channel: Channel
-    outbox: Outbox
+    outbox: PageQueue
     wake: asyncio.Event = field(default_factory=asyncio.Event)
     sent: int = 0
 
@@ -72,7 +72,7 @@ class _Line:
 class _Pager(ConsumerRebalanceListener):  # type: ignore[misc]
     def __init__(self, settings: Settings, channels: list[Channel], stall: Stall) -> None:
         self.settings, self.stall, self.topics = settings, stall, Topics(settings)
-        self.lines = [_Line(each, Outbox(settings.crews[each.crew].max_per_minute)) for each in channels]
+        self.lines = [_Line(each, PageQueue(settings.crews[each.crew].max_per_minute)) for each in channels]
         self.options = aiokafka_options(settings)
         self.seat = TopicPartition(self.topics.alerts, 0)
         self.started = time.time()

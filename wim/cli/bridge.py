@@ -63,15 +63,16 @@ def command(
     """
     from wim.cli.screen import Run
     from wim.impact.rating import Girder
-    from wim.reports.impact.rating import Truck, trucks_in, write
+    from wim.reports.impact.rating import write
+    from wim.studies.posting import RatedTruck, trucks_in
 
     given = {name: value for name, value in girder.items() if value is not None}
     if given["method"] == "lfr" and given.keys() & {"service_capacity", "adtt"}:
         raise click.UsageError("--service-capacity and --adtt need --method lrfr.")
     run = Run(settings, files, format, station, keep_resends)
     trucks = chain(
-        (Truck(f"truck {n}", tons, M, units) for n, (units, tons, M) in enumerate(legal, 1)),
-        (Truck(f"permit {n}", tons, M, None, axle) for n, (axle, tons, M) in enumerate(permits, 1)),
+        (RatedTruck(f"truck {n}", tons, M, units) for n, (units, tons, M) in enumerate(legal, 1)),
+        (RatedTruck(f"permit {n}", tons, M, None, axle) for n, (axle, tons, M) in enumerate(permits, 1)),
         trucks_in((screened for _, screened in run), given["span_ft"]),
     )
     write(sys.stdout, output, Girder(**given), trucks)

@@ -41,7 +41,7 @@ def command(
     Rows that have been fed before, from any machine, are left out. With --keep-resends, every record is
     published, and without its id, so that the worker takes none for a resend.
     """
-    from wim.stream import feed
+    from wim.feeder import feed
 
     if follow and (live or "-" in files):
         raise click.UsageError("--follow goes with neither --live nor standard input")

@@ -7,7 +7,7 @@ from contextlib import closing
 import click
 
 from wim.cli.options import Command
-from wim.cli.progress import Progress
+from wim.cli.progress import ProgressLine
 from wim.formats import FORMATS, Chunk, read_files
 from wim.formats.reader import is_station
 from wim.model.record import MAX_STATION_LENGTH, Rejected
@@ -71,7 +71,7 @@ class Input:
         self.rejected = 0
 
     def __iter__(self) -> Iterator[Chunk]:
-        with closing(Progress()) as progress:
+        with closing(ProgressLine()) as progress:
             for chunk in self._chunks:
                 if chunk.rejected:  # a command's own lines are long enough to cover it
                     progress.close()

@@ -8,7 +8,7 @@ from wim.cli.files import file_options
 from wim.cli.options import output_option, with_settings
 from wim.model.settings import Settings
 from wim.model.settings.bridge import MAX_SPAN_FT, MAX_SPANS, MIN_SPAN_FT, DesignLoad
-from wim.reports.choice import MAX_GROWTH, Choice
+from wim.reports.options import MAX_GROWTH, ReportOptions
 
 _MOST_SPANS_ASKED = 50
 
@@ -68,9 +68,9 @@ def _spans(
 @click.option(
     "--growth",
     type=Number(0, MAX_GROWTH),
-    default=Choice().growth,
+    default=ReportOptions().growth,
     metavar="PERCENT",
-    help=f"Of traffic a year (default: {Choice().growth:g}).",
+    help=f"Of traffic a year (default: {ReportOptions().growth:g}).",
 )
 @click.option("--adtt", type=Number(0, 1e6), metavar="N", help="Trucks a day (default: as in the files).")
 @click.option(
@@ -102,14 +102,14 @@ def command(
     The table and the page list the worst trucks and the totals; csv gives every truck.
     """
     from wim.cli.screen import Run
-    from wim.reports.impact.inventory import read_bridges
-    from wim.reports.impact.measures import Structures
+    from wim.formats.bridges import read_bridges
     from wim.reports.impact.output import write_effects, write_study
-    from wim.reports.impact.study import Study, without_bridges
-    from wim.reports.impact.trucks import Future
+    from wim.reports.impact.study import Study
+    from wim.studies.bridges import without_bridges
+    from wim.studies.measures import Structures, TrafficForecast
 
     run = Run(without_bridges(settings) if bridges else settings, files, format, station, keep_resends)
-    batches, future = (screened for _, screened in run), Future(adtt, growth / 100, years)
+    batches, future = (screened for _, screened in run), TrafficForecast(adtt, growth / 100, years)
     if bridges:
         study = Study(read_bridges(bridges, settings), run.engine.rulebook, future)
         write_study(sys.stdout, output, batches, study, top)

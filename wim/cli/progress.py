@@ -4,7 +4,7 @@ from time import monotonic
 import click
 
 
-class Progress:
+class ProgressLine:
     """One line on standard error that keeps being rewritten, if that is a terminal and the run is long."""
 
     def __init__(self) -> None:

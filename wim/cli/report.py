@@ -8,12 +8,12 @@ from wim.cli.options import output_option, with_settings
 from wim.model.monthly import Monthly
 from wim.model.record import Rejected
 from wim.model.settings import Settings
-from wim.reports.choice import Choice
+from wim.reports.options import ReportOptions
 
 if TYPE_CHECKING:
     from wim.cli.screen import Run
 
-_USUAL = Choice()
+_USUAL = ReportOptions()
 
 
 @click.command("report")
@@ -49,7 +49,7 @@ def command(
                 "--format, --rules and --keep-resends need files: the broker's are screened."
             )
         only += (station,) if station else ()
-    choice = Choice.from_query([*chosen.items(), *(("station", name) for name in only)])
+    choice = ReportOptions.from_query([*chosen.items(), *(("station", name) for name in only)])
     run = Run(settings, files, format, station, keep_resends) if files else None
     unreadable = (
         _json_lines(run, settings, choice) if output == "jsonl" else _report(run, settings, choice, output)
@@ -61,7 +61,7 @@ def command(
         sys.exit(1)
 
 
-def _json_lines(run: "Run | None", settings: Settings, choice: Choice) -> list[Rejected]:
+def _json_lines(run: "Run | None", settings: Settings, choice: ReportOptions) -> list[Rejected]:
     from wim.reports.aggregates import fold_files, json_lines, latest, select
 
     unreadable: list[Rejected] = []
@@ -70,7 +70,7 @@ def _json_lines(run: "Run | None", settings: Settings, choice: Choice) -> list[R
     return unreadable
 
 
-def _report(run: "Run | None", settings: Settings, choice: Choice, output: str) -> list[Rejected]:
+def _report(run: "Run | None", settings: Settings, choice: ReportOptions, output: str) -> list[Rejected]:
     from wim.reports import page, text
     from wim.reports.figures import from_broker, from_files
 

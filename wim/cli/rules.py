@@ -39,13 +39,13 @@ def command(
     station: str | None,
 ) -> None:
     """List the rule packs, or show the limits of one: a name, or the path of your own."""
-    from wim.reports.packs import Question, list_packs
+    from wim.reports.packs import LawAtStation, list_packs
 
     pack = pack or named
     if not (pack or date or table or spacings or station):
         click.echo(list_packs())
         return
-    question = Question(settings.with_rules(pack) if pack else settings, station, date and date.date())
+    question = LawAtStation(settings.with_rules(pack) if pack else settings, station, date and date.date())
     answers = [question.heaviest(spacings)] if spacings else []
     answers += [question.weight_table()] if table else []
     click.echo("\n\n".join([question.heading(), *(answers or [question.provisions()])]))

@@ -8,7 +8,7 @@ import click
 import msgspec
 
 from wim.cli.options import with_settings
-from wim.cli.progress import Progress
+from wim.cli.progress import ProgressLine
 from wim.model.record import Record
 from wim.model.settings import Settings
 
@@ -61,7 +61,7 @@ def command(
         batches = _with_progress(batches, count)
 
     if feed:
-        from wim.stream.client import Publisher
+        from wim.broker.publisher import Publisher
 
         with Publisher(settings) as publisher:
             for records in batches:
@@ -75,7 +75,7 @@ def command(
 
 def _with_progress(batches: Iterable[list[Record]], count: int | None) -> Iterator[list[Record]]:
     done = 0
-    with closing(Progress()) as progress:
+    with closing(ProgressLine()) as progress:
         for records in batches:
             yield records
             done += len(records)

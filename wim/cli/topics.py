@@ -14,7 +14,7 @@ def command(settings: Settings, apply: bool) -> None:
 
     The exit status is 1 while anything differs.
     """
-    from wim.stream.topics import misconfigurations, reconfigure
+    from wim.broker.topics import misconfigurations, reconfigure
 
     left = 0
     for wrong in misconfigurations(settings):

@@ -37,7 +37,7 @@ def _either(own: Settings) -> Settings:
 @with_settings()
 def login(settings: Settings, name: str) -> None:
     """Add a login, or change its password. Asks for it, or reads it from standard input."""
-    from wim.web.credentials import add_login
+    from wim.web.logins.credentials import add_login
 
     if sys.stdin.isatty():
         password = click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True)
@@ -51,6 +51,6 @@ def login(settings: Settings, name: str) -> None:
 @with_settings()
 def token(settings: Settings, station: str) -> None:
     """Print a new token for a station, in place of any that it had."""
-    from wim.web.credentials import add_token
+    from wim.web.logins.credentials import add_token
 
     click.echo(add_token(_either(settings), station))

@@ -24,6 +24,6 @@ from wim.model.settings import Settings
 @with_settings(broker=True, rules=True)
 def command(settings: Settings, name: str | None, metrics_port: int, metrics_host: str) -> None:
     """Screen the records on Kafka until Ctrl-C. Start more workers to share the load."""
-    from wim.stream.worker import run_worker
+    from wim.worker.app import run_worker
 
     run_worker(settings, name, metrics_host, metrics_port)

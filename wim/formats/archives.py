@@ -9,7 +9,7 @@ from itertools import chain
 from pathlib import Path
 from typing import IO
 
-from wim.formats.reader import Refused
+from wim.formats.reader import UnreadableFile
 
 BLOCK_BYTES = (
     2 << 20
@@ -59,7 +59,7 @@ def blocks_of(file: IO[bytes]) -> Iterator[bytes]:
 
 
 def members(name: str, file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
-    """The name and the unpacked blocks of each file in this one. Either may raise Refused."""
+    """The name and the unpacked blocks of each file in this one. Either may raise UnreadableFile."""
     rest = blocks_of(file)
     first = next(rest, b"")
     if not first.startswith(_ZIP):
@@ -78,7 +78,7 @@ def _unpacked(name: str, blocks: Iterator[bytes], share: float = 1) -> Iterator[
     """Undoes gzip, if it is that. `share` is how small an outer archive had made these bytes."""
     block = next(blocks, b"")
     if block.startswith(_ZIP):
-        raise Refused(name, "an archive inside an archive; unpack it first")
+        raise UnreadableFile(name, "an archive inside an archive; unpack it first")
     if not block.startswith(_GZIP):
         yield block
         yield from blocks
@@ -90,18 +90,18 @@ def _unpacked(name: str, blocks: Iterator[bytes], share: float = 1) -> Iterator[
         try:
             data = inflater.decompress(block, BLOCK_BYTES)
         except zlib.error:
-            raise Refused(name, "the gzip data is damaged") from None
+            raise UnreadableFile(name, "the gzip data is damaged") from None
         block = inflater.unused_data.lstrip(b"\0") if inflater.eof else inflater.unconsumed_tail
         if (written := written + len(data)) > FREE_EXPANSION_BYTES + MAX_EXPANSION * share * (
             read - len(block)
         ):
-            raise Refused(name, _EXPANDS, "too_large")
+            raise UnreadableFile(name, _EXPANDS, "too_large")
         yield data
         if not block:
             read += len(block := next(blocks, b""))
     yield inflater.flush()
     if not inflater.eof:
-        raise Refused(name, "the gzip data is cut short")
+        raise UnreadableFile(name, "the gzip data is cut short")
 
 
 def _zipped(name: str, file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]:
@@ -112,25 +112,25 @@ def _zipped(name: str, file: IO[bytes]) -> Iterator[tuple[str, Iterator[bytes]]]
     def blocks(inner: str, member: zipfile.ZipInfo) -> Iterator[bytes]:
         # Python unpacks the other methods with no bound on memory.
         if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise Refused(inner, "encrypted or packed in an unusual way; unpack it first")
+            raise UnreadableFile(inner, "encrypted or packed in an unusual way; unpack it first")
         try:
             with archive.open(member) as data:
                 yield from iter(lambda: data.read(BLOCK_BYTES), b"")
         except damage:
-            raise Refused(inner, "the zip data is damaged") from None
+            raise UnreadableFile(inner, "the zip data is damaged") from None
 
     size = file.seek(0, os.SEEK_END)
     try:
         archive = zipfile.ZipFile(file)
     except damage:
-        raise Refused(name, "the zip archive is damaged or cut short") from None
+        raise UnreadableFile(name, "the zip archive is damaged or cut short") from None
     listed = archive.infolist()
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
-        raise Refused(name, "a spreadsheet or document; save it as CSV")
+        raise UnreadableFile(name, "a spreadsheet or document; save it as CSV")
     if len(listed) > MAX_MEMBERS:
-        raise Refused(name, f"more than {MAX_MEMBERS:,} files in one archive", "too_large")
+        raise UnreadableFile(name, f"more than {MAX_MEMBERS:,} files in one archive", "too_large")
     if sum(member.file_size for member in listed) > FREE_EXPANSION_BYTES + MAX_EXPANSION * size:
-        raise Refused(name, _EXPANDS, "too_large")
+        raise UnreadableFile(name, _EXPANDS, "too_large")
     for member in sorted(listed, key=lambda member: member.filename):
         if member.file_size and all(is_data(part) or part == "." for part in member.filename.split("/")):
             inner = f"{name}/{member.filename}"

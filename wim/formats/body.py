@@ -2,7 +2,7 @@
 
 from wim.formats.chunk import Chunk
 from wim.formats.parser import Parser
-from wim.formats.reader import Refused, Source
+from wim.formats.reader import Source, UnreadableFile
 from wim.model.record import Rejected
 from wim.model.settings import Settings
 from wim.model.text import decode_text
@@ -23,8 +23,8 @@ def read_body(data: bytes, settings: Settings, *, station: str | None = None) ->
         for at in range(0, len(data), _PIECE):
             body.extend(parser.feed(data[at : at + _PIECE], at + _PIECE >= len(data)))
             if len(body.rejected) > MAX_REJECTED:
-                raise Refused("body", f"more than {MAX_REJECTED:,} mistakes; the rest was not read")
-    except Refused as refusal:
+                raise UnreadableFile("body", f"more than {MAX_REJECTED:,} mistakes; the rest was not read")
+    except UnreadableFile as refusal:
         body.rejected.append(refusal.rejected)
     if not (body.records or body.rejected or body.photographs):
         body.rejected.append(Rejected("empty", "there is no record", "body"))

@@ -6,7 +6,7 @@ from datetime import datetime
 
 from wim.formats.cells import CellReader
 from wim.formats.headings import Column, Layout, find_layout, why_no_header
-from wim.formats.reader import Fields, Refused
+from wim.formats.reader import Fields, UnreadableFile
 from wim.formats.times import moment, parse_date, parse_time
 from wim.formats.values import MISSING, between_axles, feet, label, mph, number, pounds, shown, whole
 from wim.model.record import MAX_AXLES
@@ -33,7 +33,7 @@ class CsvReader(CellReader):
         try:
             layout = find_layout(cells, self.reading)
         except ValueError as error:
-            raise Refused(self.source.name, str(error)) from None
+            raise UnreadableFile(self.source.name, str(error)) from None
         if layout:
             self.layout, self.width = layout, len(cells)
         return layout is not None
@@ -41,12 +41,12 @@ class CsvReader(CellReader):
     def above(self, number: int, text: str) -> None:
         self._titles += (text,)
         if len(self._titles) > MAX_TITLE_LINES:
-            raise Refused(self.source.name, why_no_header(self._titles, self.reading))
+            raise UnreadableFile(self.source.name, why_no_header(self._titles, self.reading))
 
     def feed(self, data: bytes, final: bool) -> None:
         super().feed(data, final)
         if final and self._titles and not self.delimiter:
-            raise Refused(self.source.name, why_no_header(self._titles, self.reading))
+            raise UnreadableFile(self.source.name, why_no_header(self._titles, self.reading))
 
     def dates(self, cells: list[str]) -> list[str]:
         column = self.layout.named.get("date") or self.layout.named.get("time")

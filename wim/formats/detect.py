@@ -4,7 +4,7 @@ import re
 from importlib import import_module
 
 from wim.formats.json import has_begun, json_reader
-from wim.formats.reader import Reader, Refused, Source, tidy
+from wim.formats.reader import Reader, Source, UnreadableFile, tidy
 from wim.model.record import MAX_RECORD_BYTES
 
 # Each is in the module of its name, which is loaded only if needed, to keep a command's start quick.
@@ -39,7 +39,7 @@ def _detect(head: bytes, source: Source, final: bool) -> str | None:
     if head.lstrip().startswith(b"<") and (found := _XML.search(head)):
         return "siwim" if found[1] else "vws"
     if head[257:262] == b"ustar":
-        raise Refused(source.name, "a tar archive; unpack it, or use .zip")
+        raise UnreadableFile(source.name, "a tar archive; unpack it, or use .zip")
     return _detect_by_line(head, source, final)
 
 
@@ -73,7 +73,7 @@ def _give_up(head: bytes, source: Source) -> str:
     if text.startswith(b"<"):
         return "vws"
     if b"\0" in text:
-        raise Refused(source.name, "not a text file; save a spreadsheet as CSV")
+        raise UnreadableFile(source.name, "not a text file; save a spreadsheet as CSV")
     if any(text.count(delimiter) >= 3 for delimiter in b",;\t|"):
         return "csv"
-    raise Refused(source.name, f"not in a known format ({', '.join(FORMATS)})")
+    raise UnreadableFile(source.name, f"not in a known format ({', '.join(FORMATS)})")

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from wim.formats.archives import files_in, members
 from wim.formats.chunk import Chunk
 from wim.formats.parser import Parser
-from wim.formats.reader import Refused, Source
+from wim.formats.reader import Source, UnreadableFile
 from wim.model.errors import WimError
 from wim.model.roster import Roster
 from wim.model.settings import Settings
@@ -50,7 +50,7 @@ def _read_all(files: list[Path], given: Source) -> Iterator[Chunk]:
     done, held, read_any, refusals = 0, Chunk(), False, []
     for path, size in zip(files, sizes, strict=True):
         for chunk, position in _read_path(path, given):
-            if isinstance(chunk, Refused):
+            if isinstance(chunk, UnreadableFile):
                 refusals.append(chunk)
                 chunk = Chunk(rejected=[chunk.rejected])
             elif chunk.records or chunk.rejected:
@@ -73,16 +73,16 @@ def _read_all(files: list[Path], given: Source) -> Iterator[Chunk]:
         yield held
 
 
-def _read_path(path: Path, given: Source) -> Iterator[tuple[Chunk | Refused, int]]:
+def _read_path(path: Path, given: Source) -> Iterator[tuple[Chunk | UnreadableFile, int]]:
     try:
         with nullcontext(sys.stdin.buffer) if str(path) == "-" else path.open("rb", buffering=0) as file:
             for _, chunk in read_file(file, replace(given, name=str(path))):
                 yield chunk, file.tell() if file.seekable() else 0
     except OSError as error:
-        yield Refused(str(path), error.strerror or str(error)), 0
+        yield UnreadableFile(str(path), error.strerror or str(error)), 0
 
 
-def read_file(file: IO[bytes], source: Source) -> Iterator[tuple[str, Chunk | Refused]]:
+def read_file(file: IO[bytes], source: Source) -> Iterator[tuple[str, Chunk | UnreadableFile]]:
     """All of one file or archive, each piece with the name of the file that it is from."""
     try:
         for name, blocks in members(source.name, file):
@@ -91,9 +91,9 @@ def read_file(file: IO[bytes], source: Source) -> Iterator[tuple[str, Chunk | Re
                 for block in blocks:
                     yield name, parser.feed(block)
                 yield name, parser.feed(b"", final=True)
-            except Refused as refusal:
+            except UnreadableFile as refusal:
                 yield name, refusal
-    except Refused as refusal:
+    except UnreadableFile as refusal:
         yield source.name, refusal
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from wim.formats.cells import DELIMITERS, split
 from wim.formats.values import FEET, MPH, POUNDS, SPELLINGS, Units, shown
-from wim.model.settings.reading import Columns, Reading
+from wim.model.settings.reading import ColumnMap, FileSettings
 
 MAX_COLUMNS = 1_000
-_OWN = (*Columns.__struct_fields__, "registration", "exemption", "allowance", "permit_gross", "permit_axle")
+_OWN = (*ColumnMap.__struct_fields__, "registration", "exemption", "allowance", "permit_gross", "permit_axle")
 _QUANTITY: dict[str, tuple[str, Mapping[str, float]]] = {
     **dict.fromkeys(("weight", "gross", "allowance", "permit_gross", "permit_axle"), ("weight", POUNDS)),
     **dict.fromkeys(("spacing", "length"), ("distance", FEET)),
@@ -36,7 +36,7 @@ def key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.lower())
 
 
-def find_layout(cells: list[str], reading: Reading) -> Layout | None:
+def find_layout(cells: list[str], reading: FileSettings) -> Layout | None:
     """None unless `cells` are a header. Raises ValueError for a header that cannot be used."""
     if len(cells) > MAX_COLUMNS:
         return None
@@ -50,7 +50,7 @@ def find_layout(cells: list[str], reading: Reading) -> Layout | None:
     named = {
         name: found[0] for name in _OWN if name not in columns and (found := _find(name, cells, attempt))
     }
-    mapped = {name for name in Columns.__struct_fields__ if getattr(attempt.columns, name)}
+    mapped = {name for name in ColumnMap.__struct_fields__ if getattr(attempt.columns, name)}
     if lost := sorted(mapped - {*named, *columns}):
         heading = getattr(attempt.columns, lost[0])
         raise ValueError(f"no column is headed {heading!r}, as reading.columns.{lost[0]} says")
@@ -62,7 +62,7 @@ def find_layout(cells: list[str], reading: Reading) -> Layout | None:
     return Layout(named, columns["weight"], columns["spacing"])
 
 
-def _find(name: str, cells: list[str], reading: Reading) -> list[Column]:
+def _find(name: str, cells: list[str], reading: FileSettings) -> list[Column]:
     """The columns for `name`, in axle order."""
     quantity, units = _QUANTITY.get(name, ("", {}))
     usual = getattr(Units().unless_set(reading), quantity, "")
@@ -95,7 +95,7 @@ def _find(name: str, cells: list[str], reading: Reading) -> list[Column]:
     return [found[n] for n in sorted(found)]
 
 
-def why_no_header(lines: Iterable[str], reading: Reading) -> str:
+def why_no_header(lines: Iterable[str], reading: FileSettings) -> str:
     rows = [split(line, delimiter) or [] for line in lines for delimiter in DELIMITERS]
     widest = max(rows, key=len, default=[])
     weight, spacing = reading.columns.weight or "weight_1_lb", reading.columns.spacing or "spacing_1_ft"

@@ -4,7 +4,7 @@ import codecs
 
 from wim.formats.chunk import Chunk
 from wim.formats.detect import choose_reader
-from wim.formats.reader import Reader, Refused, Source
+from wim.formats.reader import Reader, Source, UnreadableFile
 from wim.model.text import wide_encoding
 
 LIGHTEST_AXLE_LB = 100
@@ -12,7 +12,7 @@ _ENOUGH_TO_TELL = 100  # vehicles
 
 
 class Parser:
-    """Takes one file in pieces cut anywhere. After it raises Refused, nothing more can be read."""
+    """Takes one file in pieces cut anywhere. After it raises UnreadableFile, nothing more can be read."""
 
     def __init__(self, source: Source) -> None:
         self._source = source
@@ -61,7 +61,7 @@ class Parser:
         if light <= len(records) / 2:
             return False
         if final or len(records) >= _ENOUGH_TO_TELL:
-            raise Refused(
+            raise UnreadableFile(
                 reader.place(reader.lines[0]),
                 f"every axle is under {LIGHTEST_AXLE_LB} lb, so the weights are in another unit, such as "
                 "kips or tonnes; name it in reading.weight_unit, or in the headings if they say lb "

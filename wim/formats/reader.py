@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from wim.formats.chunk import Chunk, Photograph, Places
-from wim.formats.values import Unsettled, shown
+from wim.formats.values import AmbiguousValue, shown
 from wim.model.errors import WimError
 from wim.model.record import MAX_RECORD_BYTES, MAX_STATION_LENGTH, Reason, Record, Rejected, make_record
 from wim.model.settings import Settings
@@ -27,7 +27,7 @@ _ROW = re.compile(r"[Ww] ?[\d|]|\W*\d+\W*[,;\t|]|[ \d]{8}\d")
 _WORD = re.compile(r"[^\W\d]{4}")
 
 
-class Refused(WimError):
+class UnreadableFile(WimError):
     """A file cannot be read, from `place` on."""
 
     def __init__(self, place: str, cause: str, reason: Reason = "invalid") -> None:
@@ -61,7 +61,7 @@ def is_station(name: object) -> bool:
 class Reader:
     """Reads one file. It is fed pieces cut anywhere, in UTF-8 or a code page, with lines that end in LF.
 
-    A bad row is rejected alone. `feed` raises only Refused.
+    A bad row is rejected alone. `feed` raises only UnreadableFile.
     """
 
     def __init__(self, source: Source) -> None:
@@ -75,7 +75,7 @@ class Reader:
         self._guessed = False  # that text is in Windows-1252
         self._taken = 0
         self._unsettled = 0
-        self._first_unsettled: Refused | None = None
+        self._first_unsettled: UnreadableFile | None = None
 
     def feed(self, data: bytes, final: bool) -> None:
         raise NotImplementedError
@@ -91,7 +91,7 @@ class Reader:
             cause = (
                 f"{shown(name)} cannot name a station (1 to {MAX_STATION_LENGTH} characters); give --station"
             )
-            raise Refused(self.source.name, cause)
+            raise UnreadableFile(self.source.name, cause)
         return name
 
     def text(self, data: bytes) -> str:
@@ -108,11 +108,11 @@ class Reader:
             parse(item, fields)
             if self._guessed and any(GARBLED.search(text) for text in fields.values() if type(text) is str):
                 fields.clear()
-                raise Unsettled(NO_CODE_PAGE)
+                raise AmbiguousValue(NO_CODE_PAGE)
         except (ValueError, OverflowError) as error:
-            if isinstance(error, Unsettled):
+            if isinstance(error, AmbiguousValue):
                 self._unsettled += 1
-                self._first_unsettled = self._first_unsettled or Refused(
+                self._first_unsettled = self._first_unsettled or UnreadableFile(
                     self.place(line), f"{error}; reading stops"
                 )
             rejected = Rejected("invalid", str(error))

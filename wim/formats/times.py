@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
 
-from wim.formats.values import Unsettled, shown
+from wim.formats.values import AmbiguousValue, shown
 
 _NAMES = "january february march april may june july august september october november december"
 _MONTHS = {name[:length]: n for n, name in enumerate(_NAMES.split(), 1) for length in (3, 4, 9)}
@@ -64,7 +64,7 @@ def parse_date(text: str, order: str | None) -> date:
             day, month, year = parts
         if len(year) in (2, 4):
             return date(full_year(int(year)), _MONTHS.get(month) or int(month), int(day))
-    except Unsettled:
+    except AmbiguousValue:
         raise
     except (ValueError, OverflowError):
         pass
@@ -73,7 +73,7 @@ def parse_date(text: str, order: str | None) -> date:
 
 def _month_first(text: str, first: int, second: int, order: str | None) -> bool:
     if order is None and first != second and 0 < first <= 12 and 0 < second <= 12:
-        raise Unsettled(
+        raise AmbiguousValue(
             f"cannot tell the day from the month in {shown(text)}; "
             'set reading.date_order to "day-first" or "month-first"'
         )
@@ -86,7 +86,7 @@ def parse_time(text: str, order: str | None = None) -> datetime:
             return datetime.fromisoformat(text)
         if len(text) <= 80 and (time := _spelled(text.strip().lower(), order)):
             return time
-    except Unsettled:
+    except AmbiguousValue:
         raise
     except ValueError:
         pass

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from wim.model.record import MAX_AXLES
-from wim.model.settings.reading import Reading
+from wim.model.settings.reading import FileSettings
 
 _KG, _M = 1 / 0.45359237, 1 / 0.3048
 POUNDS = {"lb": 1, "kips": 1000, "kg": _KG, "tonnes": 1000 * _KG, "kN": 1000 / 4.4482216152605}
@@ -26,7 +26,7 @@ _DECIMAL = re.compile(r"\d([.,])(?:\d{1,2}|\d{4,})$")
 _UNIT = re.compile(r"(?<=\d)\s?([A-Za-z/]+)$")
 
 
-class Unsettled(ValueError):
+class AmbiguousValue(ValueError):
     """A value with two meanings. The message names the setting that would choose."""
 
 
@@ -88,7 +88,7 @@ class Units(NamedTuple):
     distance: str = "ft"
     speed: str = "mph"
 
-    def unless_set(self, reading: Reading) -> "Units":
+    def unless_set(self, reading: FileSettings) -> "Units":
         return Units(
             reading.weight_unit or self.weight,
             reading.distance_unit or self.distance,
@@ -106,7 +106,7 @@ def between_axles(spacings: Sequence[float], spacing_to: str | None) -> Sequence
     """The spacings of a vehicle whose every axle gives one, so that the first or the last is none."""
     if spacing_to is None and any(spacings[1:] if len(spacings) == 1 else spacings):
         if bool(spacings[0]) == bool(spacings[-1]):
-            raise Unsettled(
+            raise AmbiguousValue(
                 "cannot tell whether an axle's spacing is to the next axle or the previous; "
                 'set reading.spacing_to to "next" or "previous"'
             )

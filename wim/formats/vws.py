@@ -14,7 +14,7 @@ from wim.formats.values import (
     MPH,
     POUNDS,
     SPELLINGS,
-    Unsettled,
+    AmbiguousValue,
     between_axles,
     feet,
     mph,
@@ -25,7 +25,7 @@ from wim.formats.values import (
 )
 from wim.formats.xml import XmlReader, name_of, values_of
 from wim.model.record import MAX_STATION_LENGTH
-from wim.model.settings.reading import Reading
+from wim.model.settings.reading import FileSettings
 
 MAX_PHOTOGRAPH_BYTES = 2_000_000
 _FLAGS = (
@@ -52,7 +52,7 @@ class VwsReader(XmlReader):
         if "image" in veh and len(self.rejected) == rejected:
             self.add(line, self._photograph, veh)
 
-    def _whose(self, veh: dict[str, str]) -> tuple[str, datetime, Reading]:
+    def _whose(self, veh: dict[str, str]) -> tuple[str, datetime, FileSettings]:
         if not is_station(station := veh.get("station") or self.source.station or ""):
             raise ValueError(f"the station needs a name of 1 to {MAX_STATION_LENGTH} printable characters")
         reading = self.source.settings.station(station).reading.unmapped()
@@ -102,7 +102,9 @@ def _unit(stated: str | None, known: Mapping[str, float], setting: str | None, q
     """The message's own unit, else the station's setting, else the US one."""
     unit = SPELLINGS.get(stated.lower()) if stated else setting or next(iter(known))
     if unit not in known and not (unit := setting):
-        raise Unsettled(f"{shown(stated)} is not a known unit of {quantity}; set reading.{quantity}_unit")
+        raise AmbiguousValue(
+            f"{shown(stated)} is not a known unit of {quantity}; set reading.{quantity}_unit"
+        )
     assert unit
     return unit
 

@@ -8,7 +8,7 @@ import re
 from typing import ClassVar
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from wim.formats.reader import Reader, Refused, Source
+from wim.formats.reader import Reader, Source, UnreadableFile
 from wim.model.record import MAX_RECORD_BYTES, Rejected
 from wim.model.settings.reading import is_code_page
 
@@ -69,7 +69,7 @@ class XmlReader(Reader):
         if mark["comment"]:
             self._in_comment = True
         elif mark["dtd"]:
-            raise Refused(self.source.name, "XML with a DOCTYPE or entities is not accepted")
+            raise UnreadableFile(self.source.name, "XML with a DOCTYPE or entities is not accepted")
         elif mark["encoding"]:
             if is_code_page(name := mark["encoding"].decode()) and not name.lower().startswith("utf"):
                 self.code_page = name
@@ -115,7 +115,7 @@ class XmlReader(Reader):
             self._reject(data, start, Rejected("invalid", "broken XML: it is cut short"))
             self._start = None
         elif not self._found:
-            raise Refused(self.source.name, "no vehicle in this XML")
+            raise UnreadableFile(self.source.name, "no vehicle in this XML")
 
     def _too_large(self) -> Rejected:
         return Rejected("too_large", f"the element is over the {self.max_bytes:,} bytes that one may take")

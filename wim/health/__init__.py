@@ -3,13 +3,13 @@
 from wim.health.blocks import watch
 from wim.health.combine import combine
 from wim.health.scale import CAVEAT, ScaleCheck, scale_checks
-from wim.health.status import LaneFigures, Trouble, history, lane_figures, warnings
+from wim.health.status import LaneFigures, StationWarning, history, lane_figures, warnings
 
 __all__ = [
     "CAVEAT",
     "LaneFigures",
     "ScaleCheck",
-    "Trouble",
+    "StationWarning",
     "combine",
     "history",
     "lane_figures",

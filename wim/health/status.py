@@ -14,7 +14,7 @@ from wim.model.settings.station import Station
 _decode_lanes = msgspec.msgpack.Decoder(dict[str, Lane]).decode
 
 
-class Trouble(Struct):
+class StationWarning(Struct):
     """A warning. `lane` is its name, such as `direction E, lane 1`, or empty for the whole station."""
 
     station: str
@@ -39,12 +39,12 @@ class LaneFigures(Struct):
     unclassified_share: float | None
 
 
-def warnings(state: StationHealth, settings: Settings, now: datetime) -> list[Trouble]:
+def warnings(state: StationHealth, settings: Settings, now: datetime) -> list[StationWarning]:
     """What is wrong now."""
     return [trouble for trouble in history(state, settings, now) if trouble.end is None]
 
 
-def history(state: StationHealth, settings: Settings, now: datetime) -> list[Trouble]:
+def history(state: StationHealth, settings: Settings, now: datetime) -> list[StationWarning]:
     """What is wrong now and what has been, oldest first. For files, `now` is their last record's time."""
     station, second = settings.station(state.station), now.timestamp()
     lanes = _up_to_date(state, station)
@@ -61,7 +61,7 @@ def history(state: StationHealth, settings: Settings, now: datetime) -> list[Tro
     ]
     found = _join_outages(found, len(lanes)) + _silences(in_service, station, second)
     return [
-        Trouble(
+        StationWarning(
             state.station,
             name,
             episode.kind,

@@ -21,7 +21,7 @@ _MAX_STEPS = 200
 _MAX_REACH_FT = 400  # no truck is longer
 
 
-class Table(NamedTuple):
+class InfluenceTable(NamedTuple):
     """Influence ordinates [offset, case] for a load `offset - reach` steps past the case's spot."""
 
     ordinates: Floats
@@ -79,7 +79,7 @@ def extremes(trucks: Trucks, spans: tuple[float, ...]) -> tuple[Floats, Floats]:
     return M[:, line > 0].max(axis=1), M[:, line < 0].max(axis=1)
 
 
-def hs20_table(spans: tuple[float, ...]) -> Table:
+def hs20_table(spans: tuple[float, ...]) -> InfluenceTable:
     """A table whose greatest case is a truck's moment over the HS20 truck's, where that is worst."""
     table, line, hs20 = _cases(spans)
     # Near a point of contraflexure the HS20 truck's moment vanishes, but a girder's strength does not.
@@ -96,7 +96,7 @@ def hs20_table(spans: tuple[float, ...]) -> Table:
 
 
 @lru_cache(maxsize=32)
-def _cases(spans: tuple[float, ...]) -> tuple[Table, Ints, Floats]:
+def _cases(spans: tuple[float, ...]) -> tuple[InfluenceTable, Ints, Floats]:
     """The table; each case's tenth point, negated for negative moment; and the HS20 truck's moment there."""
     eta, points = influence_lines(spans), np.arange(1, 10 * len(spans))
     x = np.interp(points / 10, np.arange(len(spans) + 1), np.cumsum([0, *spans]))
@@ -112,7 +112,7 @@ def _cases(spans: tuple[float, ...]) -> tuple[Table, Ints, Floats]:
     reach = int(np.ceil(reach_ft / step_ft))
     offsets = np.arange(-reach, reach + 2) * step_ft  # one more, to interpolate towards
     ordinates = np.sign(line) * eta(spots + offsets[:, None], abs(line))
-    table = Table(ordinates.astype(np.float32), reach, step_ft)
+    table = InfluenceTable(ordinates.astype(np.float32), reach, step_ft)
 
     # The HS20 truck is also stepped all the way: where its moment is small, it may come from another span.
     middle = np.linspace(-14, sum(spans) + 14, 20 * len(spans) + 1)
@@ -124,6 +124,6 @@ def _cases(spans: tuple[float, ...]) -> tuple[Table, Ints, Floats]:
     return table, line, hs20.max(axis=0).astype(np.float32)
 
 
-def _on(trucks: Trucks, table: Table) -> Floats:
+def _on(trucks: Trucks, table: InfluenceTable) -> Floats:
     reach = np.full(len(trucks.P), table.reach)
     return greatest(trucks, table.ordinates, reach, reach, np.full(len(reach), table.step_ft))

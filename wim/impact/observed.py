@@ -8,14 +8,14 @@ from wim.impact.trucks import Ints, Trucks, lift_down, lift_up
 from wim.vehicles.axles import Vehicles, group_numbers, running_sum
 from wim.vehicles.batch import Batch
 from wim.vehicles.lift import SUSPECTED_RAISED
-from wim.vehicles.seen import Seen
+from wim.vehicles.observations import Observations
 
 
 def as_seen(vehicles: Vehicles) -> Trucks:
     return Trucks(vehicles.weights / 1000, running_sum(vehicles.gaps) / 100)
 
 
-def other_way(batch: Batch, seen: Seen) -> Iterator[tuple[Ints, Trucks]]:
+def with_lift_axle_reversed(batch: Batch, seen: Observations) -> Iterator[tuple[Ints, Trucks]]:
     """Rows and their trucks, with a lift axle that was seen raised, or one suspected raised lowered."""
     for vehicles in seen.groups:
         if (raised := seen.lift_state[vehicles.rows] == SUSPECTED_RAISED).any() and vehicles.axles == 3:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from wim.impact import fatigue, pavement
-from wim.impact.observed import as_seen, other_way
+from wim.impact.observed import as_seen, with_lift_axle_reversed
 from wim.impact.overload import RatedBridges
 from wim.impact.trucks import Bools, Floats, Groups, Ints, Trucks, axle_groups
 from wim.model.impact import BridgeImpact, Impact
 from wim.model.settings import Settings
 from wim.vehicles.batch import Batch
 from wim.vehicles.lift import SUSPECTED_RAISED
-from wim.vehicles.seen import Seen
+from wim.vehicles.observations import Observations
 
 LOADED_KIPS = 50  # as Maryland's 2011 report counts a loaded truck
 
@@ -36,7 +36,7 @@ class Crossings:
 class Effects:
     """Arrays by row. ESALs have six decimals, so that their sums can be exact."""
 
-    seen: Seen
+    seen: Observations
     esal: Floats  # 0 where unreliable
     esal_other_way: Floats  # with the lift axle the other way; NaN without one
     h15_bridges: np.ndarray  # tuples of names
@@ -71,7 +71,7 @@ class Effects:
         return impacts
 
 
-class Roads:
+class StationStructures:
     """Every station's pavement and bridges. Making it analyses the continuous bridges, so keep it."""
 
     def __init__(self, settings: Settings) -> None:
@@ -90,10 +90,10 @@ class Roads:
         h15 = [tuple(bridge.name for bridge in s.bridges if bridge.design == "H15") for s in stations]
         self._h15 = np.fromiter([*h15, ()], object)
 
-    def assess(self, batch: Batch, seen: Seen) -> Effects:
+    def assess(self, batch: Batch, seen: Observations) -> Effects:
         station = np.array([self._number.get(name, 0) for name in batch.station_ids], np.intp)[batch.station]
         loads = [(vehicles.rows, as_seen(vehicles)) for vehicles in seen.groups]
-        others = [(rows + len(batch), trucks) for rows, trucks in other_way(batch, seen)]
+        others = [(rows + len(batch), trucks) for rows, trucks in with_lift_axle_reversed(batch, seen)]
         esal, other = self._esals(loads + others, np.tile(station, 2)).reshape(2, -1)
         too_much = np.zeros(len(batch), bool)
         for rows, trucks in loads:

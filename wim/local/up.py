@@ -12,6 +12,8 @@ import msgspec
 from kafka import KafkaConsumer, TopicPartition
 from msgspec.structs import replace
 
+from wim.broker.connection import as_wim_errors, kafka_python_options
+from wim.broker.topics import ensure_topics
 from wim.local.broker import Broker
 from wim.local.java import java_home
 from wim.local.process import LOOPBACK, Child, interrupt_on_signals, listening, require_port
@@ -19,8 +21,6 @@ from wim.model.errors import WimError
 from wim.model.screening import Screening
 from wim.model.settings import Settings, load_settings
 from wim.model.text import printable
-from wim.stream.client import explained, kafka_python_options
-from wim.stream.topics import ensure_topics
 
 DEMO_SETTINGS = Path(__file__).with_name("demo.toml")
 DEMO_RATE = 10  # vehicles a second, which gives a few alerts a minute
@@ -135,7 +135,7 @@ class _Up(ExitStack):
 
     def follow(self, topic: str) -> KafkaConsumer:
         """A consumer at the topic's present end."""
-        with explained(self.settings):
+        with as_wim_errors(self.settings):
             consumer = self.enter_context(closing(KafkaConsumer(**kafka_python_options(self.settings))))
             partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
             consumer.assign(partitions)
@@ -144,7 +144,7 @@ class _Up(ExitStack):
         return consumer
 
     def show_violations(self) -> None:
-        with explained(self.settings):
+        with as_wim_errors(self.settings):
             batches = self.violations.poll(timeout_ms=200).values()
         for message in (message for batch in batches for message in batch):
             with suppress(msgspec.DecodeError):

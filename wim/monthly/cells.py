@@ -9,10 +9,10 @@ from wim.model.monthly import Monthly
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
 
-Totals: TypeAlias = dict[str, Monthly]  # by Monthly.key
+MonthsByKey: TypeAlias = dict[str, Monthly]  # by Monthly.key
 
 
-def month_of(totals: Totals, station: str, month: str) -> Monthly:
+def month_of(totals: MonthsByKey, station: str, month: str) -> Monthly:
     key = f"{station}|{month}"
     if key not in totals:
         totals[key] = Monthly(station, month)
@@ -22,7 +22,7 @@ def month_of(totals: Totals, station: str, month: str) -> Monthly:
 class Cells:
     """Each row's aggregate. `rows` is a mask or row numbers; labels and amounts are for those rows alone."""
 
-    def __init__(self, totals: Totals, batch: Batch, local: Array) -> None:
+    def __init__(self, totals: MonthsByKey, batch: Batch, local: Array) -> None:
         stations = len(batch.station_ids)
         months = local.astype("datetime64[M]").astype(np.int64)
         distinct, self.cell = np.unique(months * stations + batch.station, return_inverse=True)

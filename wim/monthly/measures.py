@@ -7,9 +7,9 @@ import numpy as np
 from wim.model.monthly import GROSS_BIN_LB, GROSS_TOP_LB, LIFT_BIN_LB, LIFT_TOP_LB, NominalSums
 from wim.model.record import Record, Rejected
 from wim.model.settings import Settings
-from wim.monthly.cells import Cells, Totals
+from wim.monthly.cells import Cells, MonthsByKey
 from wim.monthly.sums import merge
-from wim.rules.case import RULES
+from wim.rules.limits import RULES
 from wim.screening import Screened
 from wim.screening.verdict import VERDICTS
 from wim.vehicles.axles import Array
@@ -27,7 +27,7 @@ _LIFT_BINS = [str(pounds) for pounds in range(0, LIFT_TOP_LB + 1, LIFT_BIN_LB)]
 _EVERY_ROW = slice(None)
 
 
-def fold(totals: Totals, screened: Screened) -> set[str]:
+def fold(totals: MonthsByKey, screened: Screened) -> set[str]:
     """Adds each vehicle to its station's month, in place. Returns the keys that changed."""
     batch, seen, judged = screened.batch, screened.seen, screened.judged
     if not len(batch):
@@ -66,7 +66,7 @@ def fold(totals: Totals, screened: Screened) -> set[str]:
 
 
 def fold_rejected(
-    totals: Totals, rejected: Iterable[Rejected], settings: Settings, arrived: float
+    totals: MonthsByKey, rejected: Iterable[Rejected], settings: Settings, arrived: float
 ) -> set[str]:
     """Counts the input that still gave its station and time. Returns the keys that changed."""
     stand_ins = [Record(bad.station, bad.time, [0], []) for bad in rejected if bad.station and bad.time]

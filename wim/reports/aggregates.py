@@ -12,15 +12,15 @@ from wim.model.monthly import Monthly
 from wim.model.record import Rejected
 from wim.model.settings import Settings
 from wim.model.toml import nearest
-from wim.monthly import Totals, fold, fold_rejected
-from wim.reports.choice import Choice
+from wim.monthly import MonthsByKey, fold, fold_rejected
+from wim.reports.options import ReportOptions
 from wim.screening import Screened
 
 T = TypeVar("T")
 
 
 def fold_files(chunks: Iterable[tuple[Chunk, Screened]], settings: Settings) -> list[Monthly]:
-    totals: Totals = {}
+    totals: MonthsByKey = {}
     for chunk, screened in chunks:
         fold(totals, screened)
         fold_rejected(totals, chunk.rejected, settings, time.time())
@@ -29,8 +29,8 @@ def fold_files(chunks: Iterable[tuple[Chunk, Screened]], settings: Settings) -> 
 
 def latest(settings: Settings, topic: str, kind: type[T], unreadable: list[Rejected]) -> list[T]:
     """Each key's last message in one of `Topics`. Any that is not a `kind` is added to `unreadable`."""
-    from wim.stream.client import read_topic
-    from wim.stream.topics import Topics
+    from wim.broker.connection import read_topic
+    from wim.broker.topics import Topics
 
     name = getattr(Topics(settings), topic)
     decode, found = msgspec.json.Decoder(kind).decode, []
@@ -44,7 +44,7 @@ def latest(settings: Settings, topic: str, kind: type[T], unreadable: list[Rejec
     return found
 
 
-def select(months: Iterable[Monthly], choice: Choice) -> list[Monthly]:
+def select(months: Iterable[Monthly], choice: ReportOptions) -> list[Monthly]:
     """The chosen stations and month, in order. A choice that the figures do not hold is a mistake."""
     chosen = sorted(months, key=lambda monthly: (monthly.station, monthly.month))
     known = {monthly.station for monthly in chosen}

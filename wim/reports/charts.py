@@ -13,9 +13,9 @@ import pandas as pd
 
 from wim.model.monthly import GROSS_BIN_LB, GROSS_TOP_LB, LIFT_BIN_LB, LIFT_TOP_LB, Monthly
 from wim.model.settings.station import Station
-from wim.reports.limits import CLASSES, Limit, gross_limits, lift_limits
-from wim.reports.patrol import Shift, by_hour, usual_week
+from wim.rules.gross_limits import CLASSES, DrawnLimit, gross_limits, lift_limits
 from wim.rules.pack import Pack
+from wim.studies.patrol import Shift, by_hour, usual_week
 
 MOST_CLASSES = 5
 SHADES = 5
@@ -90,7 +90,7 @@ def week_map(monthly: Monthly, shifts: Iterable[Shift]) -> list[list[Hour]]:
 
 
 def _histogram(
-    title: str, counts: Mapping[str, int], bins: tuple[int, int], limits: list[Limit], what: str
+    title: str, counts: Mapping[str, int], bins: tuple[int, int], limits: list[DrawnLimit], what: str
 ) -> Chart:
     width, last = bins
     pounds = {int(edge): count for edge, count in counts.items()}

@@ -6,23 +6,24 @@ import pandas as pd
 
 from wim.health import CAVEAT, scale_checks
 from wim.model.settings import Settings
-from wim.reports import frame, patrol, trust
+from wim.reports import trust
 from wim.reports.aggregates import select
-from wim.reports.choice import Choice
 from wim.reports.figures import Figures
+from wim.reports.options import ReportOptions
 from wim.reports.station import StationReport
 from wim.reports.tables import Table, counted, month_name, with_share
 from wim.rules.book import Rulebook
+from wim.studies import monthly_table, patrol
 
 MOST_WARNINGS = 3  # of one station, on the first page
 
 
 class Report:
-    def __init__(self, figures: Figures, settings: Settings, choice: Choice) -> None:
+    def __init__(self, figures: Figures, settings: Settings, choice: ReportOptions) -> None:
         self.figures, self.settings, self.choice = figures, settings, choice
         self.month = max((monthly.month for monthly in select(figures.monthly, choice)), default="")
-        months = [m for m in select(figures.monthly, Choice(choice.stations)) if m.month <= self.month]
-        self.frame = frame.monthly_frame(months, figures.stops, settings, choice.growth)
+        months = [m for m in select(figures.monthly, ReportOptions(choice.stations)) if m.month <= self.month]
+        self.frame = monthly_table.monthly_frame(months, figures.stops, settings, choice.growth)
         rulebook, checks = Rulebook(settings), scale_checks(figures.stops or [], settings)
         self.stations = {
             name: StationReport(

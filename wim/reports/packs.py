@@ -43,7 +43,7 @@ def list_packs() -> str:
     return table(("Pack", "Standing", "What it is"), rows) + "\n\n`wim rules PACK` shows a pack's limits."
 
 
-class Question:
+class LawAtStation:
     """The law at one station, or at one with the default settings, on one day."""
 
     def __init__(self, settings: Settings, station_id: str | None, day: date | None) -> None:

@@ -8,8 +8,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from wim.model.settings import Settings
 from wim.reports import terminal
-from wim.reports.choice import EVERY_MONTH, MAX_GROWTH, MAX_SHIFTS, Choice
 from wim.reports.figures import Figures
+from wim.reports.options import EVERY_MONTH, MAX_GROWTH, MAX_SHIFTS, ReportOptions
 from wim.reports.overview import Report
 from wim.reports.station import StationReport, days_of
 from wim.reports.tables import Table, counted, day_name, month_name
@@ -26,7 +26,7 @@ _templates = Environment(
 )
 
 
-def render(figures: Figures, settings: Settings, choice: Choice, *, served: bool = False) -> str:
+def render(figures: Figures, settings: Settings, choice: ReportOptions, *, served: bool = False) -> str:
     """`served` adds a form that asks for another choice. Raises WimError for one that the figures do not hold."""
     report = Report(figures, settings, choice)
     stations = report.in_detail(MOST_STATIONS)

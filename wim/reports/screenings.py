@@ -9,7 +9,7 @@ import numpy as np
 from wim.model.screening import Screening
 from wim.reports.spreadsheet import write_csv
 from wim.reports.terminal import plain, table
-from wim.rules.case import RULES
+from wim.rules.limits import RULES
 from wim.screening import Screened
 from wim.screening.verdict import VERDICTS
 

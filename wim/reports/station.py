@@ -7,14 +7,15 @@ from functools import cached_property
 
 import pandas as pd
 
-from wim.health import ScaleCheck, Trouble
+from wim.health import ScaleCheck, StationWarning
 from wim.model.health import StationHealth
 from wim.model.monthly import Monthly
 from wim.model.settings import Settings
-from wim.reports import charts, patrol, tables, trust
-from wim.reports.choice import EVERY_MONTH, Choice
+from wim.reports import charts, tables, trust
+from wim.reports.options import EVERY_MONTH, ReportOptions
 from wim.reports.tables import Table
 from wim.rules.pack import Pack
+from wim.studies import patrol
 
 HISTORY_MONTHS = 13  # a year, and the same month of the year before
 WHOLE_MONTH_DAYS = 28
@@ -32,11 +33,11 @@ class StationReport:
     months: list[Monthly]  # in order, up to the chosen one
     rows: pd.DataFrame  # the same, by month
     state: StationHealth | None
-    troubles: list[Trouble]
+    troubles: list[StationWarning]
     checks: list[ScaleCheck]
     pack: Pack
     settings: Settings
-    choice: Choice
+    choice: ReportOptions
 
     def __str__(self) -> str:
         name = self.settings.station(self.id).name

@@ -11,8 +11,8 @@ import pandas as pd
 
 from wim.model.monthly import Monthly
 from wim.model.settings import Settings
-from wim.reports import frame
-from wim.reports.limits import CLASSES
+from wim.rules.gross_limits import CLASSES
+from wim.studies import monthly_table
 
 # Maryland's 2011 lift axle report, section 3.2.1: the means on MD 32 in June 2010.
 MARYLAND_NOMINAL = {
@@ -142,7 +142,7 @@ def by_rule(monthly: Monthly) -> Table:
 
 def by_class(monthly: Monthly) -> Table:
     rows = []
-    for name in frame.CLASSES:
+    for name in monthly_table.CLASSES:
         vehicles, violations = monthly.by_class.get(name, 0), monthly.violations_by_class.get(name, 0)
         if violations or (vehicles and name not in ("1", "2", "3")):
             label = f"{name}: {CLASSES[name][0]}" if name in CLASSES else name.capitalize()
@@ -157,7 +157,7 @@ def by_class(monthly: Monthly) -> Table:
 
 
 def nominal_truck(monthly: Monthly) -> Table:
-    ours = frame.nominal_truck(monthly)
+    ours = monthly_table.nominal_truck(monthly)
     rows: list[Sequence[object]] = [("Trucks", int(ours["trucks"]), MARYLAND_NOMINAL_TRUCKS, None)]
     for name, (label, theirs) in MARYLAND_NOMINAL.items():
         form = ",.2f" if name.endswith("_ft") else ",.0f"
@@ -174,12 +174,13 @@ def nominal_truck(monthly: Monthly) -> Table:
 def bridges(so_far: Sequence[Monthly], settings: Settings, growth: float) -> Table:
     rows = [
         (name, overloads, f"{used:,.1f}", f"{used_so_far:,.1f}", _years(years))
-        for name, overloads, used, used_so_far, years in frame.bridges(so_far, settings, growth)
+        for name, overloads, used, used_so_far, years in monthly_table.bridges(so_far, settings, growth)
     ]
     note = (
         "Overloads are crossings above the operating rating. Fatigue life is in millionths. Years left are at "
-        f"this month’s rate, given {frame.MIN_FATIGUE_DAYS} days of records, with traffic growing {growth:g}% a "
-        "year; they leave out wear from before the records began. These estimates are no load rating."
+        f"this month’s rate, given {monthly_table.MIN_FATIGUE_DAYS} days of records, with traffic "
+        f"growing {growth:g}% a year; they leave out wear from before the records began. "
+        "These estimates are no load rating."
     )
     return Table("Bridges", ["Bridge", "Overloads", "Life used", "Used so far", "Years left"], rows, note)
 

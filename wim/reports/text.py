@@ -8,8 +8,8 @@ import pandas as pd
 
 from wim.model.settings import Settings
 from wim.reports import terminal
-from wim.reports.choice import Choice
 from wim.reports.figures import Figures
+from wim.reports.options import ReportOptions
 from wim.reports.overview import Report
 from wim.reports.spreadsheet import to_csv
 from wim.reports.tables import Table, month_name
@@ -17,7 +17,7 @@ from wim.reports.tables import Table, month_name
 MOST_STATIONS = 5  # the tables of more would scroll the overview out of reach
 
 
-def as_tables(figures: Figures, settings: Settings, choice: Choice) -> str:
+def as_tables(figures: Figures, settings: Settings, choice: ReportOptions) -> str:
     report = Report(figures, settings, choice)
     parts = [_heading(report.title), *as_text(report.first_page())]
     for station in (stations := report.in_detail(MOST_STATIONS)):
@@ -30,7 +30,7 @@ def as_tables(figures: Figures, settings: Settings, choice: Choice) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def as_csv(figures: Figures, settings: Settings, choice: Choice) -> str:
+def as_csv(figures: Figures, settings: Settings, choice: ReportOptions) -> str:
     """A row for each station and month. Its latest also has the station's shifts, warnings and adjustments."""
     report = Report(figures, settings, choice)
     latest = {

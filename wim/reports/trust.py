@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 
-from wim.health import CAVEAT, ScaleCheck, Trouble, history, lane_figures
+from wim.health import CAVEAT, ScaleCheck, StationWarning, history, lane_figures
 from wim.model.health import StationHealth, lane_name
 from wim.model.settings import Settings
 from wim.model.settings.station import Calibration, OutOfService, Station
@@ -12,7 +12,7 @@ from wim.reports.tables import Table, day_name
 Notice = tuple[str, str]  # what, and when
 
 
-def troubles(state: StationHealth | None, settings: Settings, now: datetime | None) -> list[Trouble]:
+def troubles(state: StationHealth | None, settings: Settings, now: datetime | None) -> list[StationWarning]:
     """Those that last come first, and then the latest."""
     if state is None:
         return []
@@ -20,7 +20,9 @@ def troubles(state: StationHealth | None, settings: Settings, now: datetime | No
     return sorted(found, key=lambda trouble: (trouble.end is not None, -trouble.start.timestamp()))
 
 
-def warnings(found: Iterable[Trouble], checks: Iterable[ScaleCheck], first: date, last: date) -> list[Notice]:
+def warnings(
+    found: Iterable[StationWarning], checks: Iterable[ScaleCheck], first: date, last: date
+) -> list[Notice]:
     """What is wrong now, and what was at some time from `first` to `last`."""
     notices = [
         (trouble.text, _period(trouble.start.date(), trouble.end.date() if trouble.end else date.max))

@@ -9,13 +9,13 @@ from wim.model.settings import Settings
 from wim.model.settings.station import Station
 from wim.model.toml import nearest
 from wim.rules import common, federal, maryland, michigan
-from wim.rules.case import READINGS, Case, Reading
-from wim.rules.common import Papers
+from wim.rules.common import Permits
 from wim.rules.findings import Findings, find, join
+from wim.rules.limits import READINGS, Reading, VehiclesUnderLaw
 from wim.rules.pack import Pack, load_pack
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
-from wim.vehicles.seen import Seen
+from wim.vehicles.observations import Observations
 
 _JURISDICTIONS = {"federal": federal.readings, "maryland": maryland.readings, "michigan": michigan.readings}
 
@@ -43,7 +43,7 @@ class Rulebook:
     def pack(self, station: Station) -> Pack:
         return self._packs[station.rules]
 
-    def cases(self, batch: Batch, seen: Seen) -> Iterator[tuple[Pack, Case]]:
+    def cases(self, batch: Batch, seen: Observations) -> Iterator[tuple[Pack, VehiclesUnderLaw]]:
         named = batch.by_station(lambda station: station.rules)
         for name in sorted(set(named.tolist())):
             pack, theirs = self._packs[name], (named == name)[batch.station]
@@ -52,11 +52,11 @@ class Rulebook:
                 under = theirs & (era == number)
                 for vehicles in seen.groups:
                     if (keep := under[vehicles.rows]).any():
-                        yield pack, Case(vehicles.where(keep), pack.laws[number], batch, seen)
+                        yield pack, VehiclesUnderLaw(vehicles.where(keep), pack.laws[number], batch, seen)
 
-    def check(self, batch: Batch, seen: Seen) -> tuple[Array, Findings]:
+    def check(self, batch: Batch, seen: Observations) -> tuple[Array, Findings]:
         """Which readings are open, as [reading, row], and every limit broken under them."""
-        papers = Papers(batch)
+        papers = Permits(batch)
         is_open = np.zeros((len(READINGS), len(batch)), bool)
         found: list[Findings] = []
         for pack, case in self.cases(batch, seen):
@@ -73,5 +73,5 @@ def _load(rules: str, settings: Settings, key: str) -> Pack:
         raise WimError(f"{settings.file}: {key}.rules: {error}" if settings.file else str(error)) from None
 
 
-def open_readings(pack: Pack, case: Case, papers: Papers) -> list[Reading]:
+def open_readings(pack: Pack, case: VehiclesUnderLaw, papers: Permits) -> list[Reading]:
     return common.complete(case, papers, _JURISDICTIONS[pack.readings](case))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from wim.model.settings.station import Station
-from wim.rules.case import Case, Kind, Limit, Reading
+from wim.rules.limits import Limit, LimitKind, Reading, VehiclesUnderLaw
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
 
@@ -13,7 +13,7 @@ _NO_LIMIT = 10**9
 _UNITS = np.array([3, 4, 4, 4, 0, 0, 0, 0, 1, 1, 1, 2, 2, 2])  # by FHWA class, a place in `_postings`
 
 
-class Papers:
+class Permits:
     """By row: what the record says that the vehicle is allowed. Zero where it says nothing."""
 
     def __init__(self, batch: Batch) -> None:
@@ -27,7 +27,7 @@ class Papers:
                 self.permit_axle_lb[row] = record.permit.axle_lb or 0
 
 
-def complete(case: Case, papers: Papers, by_law: list[Reading]) -> list[Reading]:
+def complete(case: VehiclesUnderLaw, papers: Permits, by_law: list[Reading]) -> list[Reading]:
     """A jurisdiction's readings, with what every pack shares. A permit or an exemption closes them."""
     exempt, gross_lb, axle_lb = map(case.of, (papers.exempt, papers.permit_gross_lb, papers.permit_axle_lb))
     permitted = (gross_lb + axle_lb > 0) & ~exempt
@@ -43,7 +43,7 @@ def complete(case: Case, papers: Papers, by_law: list[Reading]) -> list[Reading]
     return [reading for reading in found if reading.open.any()]
 
 
-def tolerance(case: Case) -> tuple[Array, Array] | None:
+def tolerance(case: VehiclesUnderLaw) -> tuple[Array, Array] | None:
     """Each vehicle's pounds and share of a limit, of which the greater is forgiven."""
     if not (given := case.law.tolerance):
         return None
@@ -53,26 +53,26 @@ def tolerance(case: Case) -> tuple[Array, Array] | None:
     return applies * given.lb, applies * given.percent / 100
 
 
-def _axle_count(case: Case) -> list[Limit]:
+def _axle_count(case: VehiclesUnderLaw) -> list[Limit]:
     if not (count := case.law.axle_count) or case.vehicles.axles <= count.axles:
         return []
     return [
         case.on_vehicle(
-            "axle_count", count.citation, count.axles, True, Kind.COUNT, case.of(case.batch.axles)
+            "axle_count", count.citation, count.axles, True, LimitKind.COUNT, case.of(case.batch.axles)
         )
     ]
 
 
-def _lift_axle_share(case: Case) -> list[Limit]:
+def _lift_axle_share(case: VehiclesUnderLaw) -> list[Limit]:
     if not (wanted := case.setting("lift_axle_share")).any():
         return []
     share = case.law.lift_axle_share
     required = np.minimum(case.gross * share.percent // 100, share.lb).astype(np.int64)
     applies = wanted & case.seen.is_lift_axle(case.vehicles)
-    return [case.on_axles("lift_axle_share", share.citation, required, applies, Kind.MINIMUM)]
+    return [case.on_axles("lift_axle_share", share.citation, required, applies, LimitKind.MINIMUM)]
 
 
-def _posted_limit(case: Case) -> list[Limit]:
+def _posted_limit(case: VehiclesUnderLaw) -> list[Limit]:
     if not case.batch.by_station(_has_postings).any():
         return []
     postings = case.batch.by_station(_postings)

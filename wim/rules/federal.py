@@ -4,16 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from wim.rules.case import Case, Limit, Reading
 from wim.rules.law import BridgeFormula
+from wim.rules.limits import Limit, Reading, VehiclesUnderLaw
 from wim.vehicles.axles import Array, running_sum
 
 
-def readings(case: Case) -> list[Reading]:
+def readings(case: VehiclesUnderLaw) -> list[Reading]:
     return [Reading("general", case.everyone, run_limits(case) + gross_limits(case, "gross"))]
 
 
-def gross_limits(case: Case, rule: str) -> list[Limit]:
+def gross_limits(case: VehiclesUnderLaw, rule: str) -> list[Limit]:
     gross, axles = getattr(case.law, rule), case.vehicles.axles
     if not gross or axles < gross.min_axles:
         return []
@@ -21,7 +21,7 @@ def gross_limits(case: Case, rule: str) -> list[Limit]:
     return [case.on_vehicle(rule, gross.citation, gross.on(axles), applies)]
 
 
-def run_limits(case: Case) -> list[Limit]:
+def run_limits(case: VehiclesUnderLaw) -> list[Limit]:
     """Every run of consecutive axles is a single axle, a tandem, or subject to the formula."""
     law, gaps = case.law, case.vehicles.gaps
     first, last = _runs(case.vehicles.axles)

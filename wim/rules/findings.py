@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wim.rules.case import READINGS, RULES, Case, Kind, Limit, Reading
-from wim.rules.common import Papers, tolerance
+from wim.rules.common import Permits, tolerance
 from wim.rules.law import Fine
+from wim.rules.limits import READINGS, RULES, Limit, LimitKind, Reading, VehiclesUnderLaw
 from wim.vehicles.axles import Array
 
 
@@ -41,11 +41,11 @@ def join(parts: list[Findings]) -> Findings:
     return Findings(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
 
-def broken(case: Case, papers: Papers, reading: Reading, limit: Limit) -> Array:
+def broken(case: VehiclesUnderLaw, papers: Permits, reading: Reading, limit: Limit) -> Array:
     """[vehicle, run]: beyond the limit, before any tolerance."""
-    if limit.kind == Kind.MINIMUM:
+    if limit.kind == LimitKind.MINIMUM:
         beyond = limit.measured < limit.limit
-    elif limit.kind == Kind.MAXIMUM:
+    elif limit.kind == LimitKind.MAXIMUM:
         beyond = limit.measured - case.of(papers.allowance_lb) > limit.limit
     else:
         beyond = limit.measured > limit.limit
@@ -53,7 +53,7 @@ def broken(case: Case, papers: Papers, reading: Reading, limit: Limit) -> Array:
     return found
 
 
-def find(case: Case, papers: Papers, reading: Reading) -> Iterator[Findings]:
+def find(case: VehiclesUnderLaw, papers: Permits, reading: Reading) -> Iterator[Findings]:
     forgiven = tolerance(case) if reading.statutory else None
     for limit in reading.limits:
         if not (beyond := broken(case, papers, reading, limit)).any():
@@ -71,7 +71,7 @@ def find(case: Case, papers: Papers, reading: Reading) -> Iterator[Findings]:
         )
         rows, threshold = case.vehicles.rows[vehicle], pounds
         fine = np.full(len(rows), limit.fine_usd or np.nan)
-        if limit.kind == Kind.MAXIMUM:
+        if limit.kind == LimitKind.MAXIMUM:
             threshold = pounds = pounds + papers.allowance_lb[rows]
             if forgiven:
                 share = np.round(forgiven[1][vehicle, 0] * pounds, 6).astype(np.int64)
@@ -84,7 +84,7 @@ def find(case: Case, papers: Papers, reading: Reading) -> Iterator[Findings]:
         found = Findings(
             rows, codes[0], codes[1], codes[2], first, last, measured, pounds, threshold, fine, citation
         )
-        yield found.take(measured > threshold) if limit.kind == Kind.MAXIMUM else found
+        yield found.take(measured > threshold) if limit.kind == LimitKind.MAXIMUM else found
 
 
 def _fine_usd(fine: Fine, excess: Array) -> Array:

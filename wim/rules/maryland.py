@@ -10,12 +10,12 @@ import numpy as np
 
 from wim.model.settings.station import Station
 from wim.rules import federal
-from wim.rules.case import Case, Kind, Limit, Reading
+from wim.rules.limits import Limit, LimitKind, Reading, VehiclesUnderLaw
 from wim.vehicles.axles import Array
 from wim.vehicles.lift import SUSPECTED_RAISED
 
 
-def readings(case: Case) -> list[Reading]:
+def readings(case: VehiclesUnderLaw) -> list[Reading]:
     law, fhwa_class = case.law, case.of(case.seen.fhwa_class)
     runs = federal.run_limits(case)
     general = runs + federal.gross_limits(case, "gross")
@@ -50,7 +50,11 @@ def readings(case: Case) -> list[Reading]:
     if (raised := law.lift_axle_raised) and suspected.any():
         limits = [
             case.on_vehicle(
-                "lift_axle_raised", raised.citation, raised.lb, kind=Kind.THRESHOLD, fine_usd=raised.fine_usd
+                "lift_axle_raised",
+                raised.citation,
+                raised.lb,
+                kind=LimitKind.THRESHOLD,
+                fine_usd=raised.fine_usd,
             ),
             case.on_vehicle("dump_service_gross", law.dump_service_gross.citation, raised.gross_lb),
             *_speed(case, law.dump_service_gross.on(4)),
@@ -65,7 +69,7 @@ def county_key(name: str | None) -> str:
     return "".join(filter(str.isalpha, (name or "").lower())).removesuffix("county")
 
 
-def _western(case: Case) -> Array:
+def _western(case: VehiclesUnderLaw) -> Array:
     if not case.law.western_counties:
         return ~case.everyone
     listed = np.array([county_key(county) for county in case.law.western_counties.counties], str)
@@ -83,7 +87,7 @@ def _presumed_classes(station: Station) -> int:
     return sum({1 << fhwa_class for fhwa_class in station.presume_dump_service})
 
 
-def _lift_axle_low(case: Case, applies: Array) -> list[Limit]:
+def _lift_axle_low(case: VehiclesUnderLaw, applies: Array) -> list[Limit]:
     if not (low := case.law.lift_axle_low):
         return []
     required = np.zeros_like(case.gross)
@@ -91,12 +95,14 @@ def _lift_axle_low(case: Case, applies: Array) -> list[Limit]:
         required[case.gross >= band.min_gross_lb] = band.lb
     lift = case.seen.is_lift_axle(case.vehicles)
     heaviest = np.arange(case.vehicles.axles) == (case.vehicles.weights * lift).argmax(axis=1, keepdims=True)
-    return [case.on_axles("lift_axle_low", low.citation, required, applies & lift & heaviest, Kind.MINIMUM)]
+    return [
+        case.on_axles("lift_axle_low", low.citation, required, applies & lift & heaviest, LimitKind.MINIMUM)
+    ]
 
 
-def _speed(case: Case, gross_lb: int) -> list[Limit]:
+def _speed(case: VehiclesUnderLaw, gross_lb: int) -> list[Limit]:
     if not (speed := case.law.dump_service_speed):
         return []
     applies = ~case.setting("divided") & (case.gross * 100 > gross_lb * speed.unloaded_percent)
     mph = case.of(case.batch.speed)
-    return [case.on_vehicle("dump_service_speed", speed.citation, speed.mph, applies, Kind.SPEED, mph)]
+    return [case.on_vehicle("dump_service_speed", speed.citation, speed.mph, applies, LimitKind.SPEED, mph)]

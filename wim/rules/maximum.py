@@ -11,26 +11,26 @@ from wim.model.record import Record
 from wim.model.settings import Settings
 from wim.model.settings.station import Station
 from wim.rules.book import Rulebook, open_readings
-from wim.rules.case import Case, Kind, Reading
-from wim.rules.common import Papers
+from wim.rules.common import Permits
 from wim.rules.findings import broken
+from wim.rules.limits import LimitKind, Reading, VehiclesUnderLaw
 from wim.rules.pack import Pack
 from wim.vehicles.axles import Array, Vehicles
 from wim.vehicles.batch import Batch
 from wim.vehicles.classes import ClassTable
-from wim.vehicles.seen import Seen, observe
+from wim.vehicles.observations import Observations, observe
 
-_OF_WEIGHT = (Kind.MAXIMUM, Kind.THRESHOLD)
+_OF_WEIGHT = (LimitKind.MAXIMUM, LimitKind.THRESHOLD)
 _MOST_AXLE_LB = 60_000  # where a search starts: above any law, and still a believable measurement
 _TRUCK_LB = 20_000  # any lighter, and a trial load would be classed as a car with a trailer
 
 
-def scale_to_maximum(batch: Batch, seen: Seen, rulebook: Rulebook) -> Array:
+def scale_to_maximum(batch: Batch, seen: Observations, rulebook: Rulebook) -> Array:
     """By row: the factor on every axle that brings the vehicle to its legal maximum, under its kindest reading.
 
     The vehicle keeps its class and lift axles. NaN if it is unreliable, or legal at no weight.
     """
-    factor, papers = np.full(len(batch), np.nan), Papers(batch)
+    factor, papers = np.full(len(batch), np.nan), Permits(batch)
     for pack, case in rulebook.cases(batch, seen):
         rows, weights, gaps = case.vehicles.rows, case.vehicles.weights, case.vehicles.gaps
         low, high = np.zeros((len(rows), 1)), _MOST_AXLE_LB / weights.max(axis=1, keepdims=True)
@@ -43,12 +43,12 @@ def scale_to_maximum(batch: Batch, seen: Seen, rulebook: Rulebook) -> Array:
     return factor
 
 
-def _legal(pack: Pack, case: Case, papers: Papers) -> Array:
+def _legal(pack: Pack, case: VehiclesUnderLaw, papers: Permits) -> Array:
     legal = ~case.everyone
     for reading in open_readings(pack, case, papers):
         clean = reading.open.copy()
         for limit in reading.limits:
-            if limit.kind in (*_OF_WEIGHT, Kind.COUNT):
+            if limit.kind in (*_OF_WEIGHT, LimitKind.COUNT):
                 clean &= ~broken(case, papers, reading, limit).any(axis=1, keepdims=True)
         legal |= clean
     return legal
@@ -84,7 +84,7 @@ def heaviest(spacings_ft: list[float], settings: Settings, station: Station, tim
         return {
             reading.name: _tightest(list(_bounds(reading)), axles)
             for pack, case in rulebook.cases(batch, observe(batch, table))
-            for reading in open_readings(pack, case, Papers(batch))
+            for reading in open_readings(pack, case, Permits(batch))
         }
 
     found = []
@@ -99,7 +99,7 @@ def heaviest(spacings_ft: list[float], settings: Settings, station: Station, tim
 
 def _bounds(reading: Reading) -> Iterator[Bound]:
     for limit in reading.limits:
-        if limit.kind in (*_OF_WEIGHT, Kind.COUNT):
+        if limit.kind in (*_OF_WEIGHT, LimitKind.COUNT):
             columns = np.broadcast_arrays(limit.first, limit.last, limit.limit, limit.citation, limit.applies)
             for first, last, pounds, citation, applies in zip(
                 *(c.ravel().tolist() for c in columns), strict=True

@@ -4,12 +4,12 @@ import numpy as np
 
 from wim.model.settings.station import Station
 from wim.rules import federal
-from wim.rules.case import Case, Reading
 from wim.rules.law import DesignatedTandem
+from wim.rules.limits import Reading, VehiclesUnderLaw
 from wim.vehicles.axles import Array
 
 
-def readings(case: Case) -> list[Reading]:
+def readings(case: VehiclesUnderLaw) -> list[Reading]:
     law = case.law
     assert law.axle_loading and law.frost, "the pack has both, and neither can be repealed"
     loading = case.of_station(case.batch.by_station(_loading))
@@ -44,7 +44,7 @@ def _loading(station: Station) -> str:
     return station.loading or ("special_designated" if station.interstate else "designated")
 
 
-def _in_frost(case: Case) -> Array:
+def _in_frost(case: VehiclesUnderLaw) -> Array:
     frost, day = ~case.everyone, case.of(case.batch.date)
     for periods in {station.frost for station in case.batch.stations} - {()}:
         theirs = case.of_station(np.array([station.frost == periods for station in case.batch.stations]))
@@ -53,7 +53,7 @@ def _in_frost(case: Case) -> Array:
     return frost
 
 
-def _favoured_tandems(case: Case, tandem: DesignatedTandem, feet: Array) -> Array:
+def _favoured_tandems(case: VehiclesUnderLaw, tandem: DesignatedTandem, feet: Array) -> Array:
     """[vehicle, axle]: the one or two tandems that may carry more, given to those that need it most."""
     weights = case.vehicles.weights
     clear = feet >= tandem.clear_ft

@@ -2,7 +2,7 @@ from hashlib import sha256
 
 import msgspec
 
-from wim.impact.traffic import Roads
+from wim.impact.traffic import StationStructures
 from wim.model.settings import Settings
 from wim.model.settings.station import Station
 from wim.rules.book import Rulebook
@@ -10,7 +10,7 @@ from wim.screening.screened import Screened
 from wim.screening.verdict import judge
 from wim.vehicles.batch import Batch
 from wim.vehicles.classes import ClassTable
-from wim.vehicles.seen import observe
+from wim.vehicles.observations import observe
 
 _NOT_RULES = ("name", "health", "reading")  # station settings that cannot change a screening
 
@@ -21,7 +21,7 @@ class Engine:
     def __init__(self, settings: Settings) -> None:
         self.rulebook = Rulebook(settings)
         self.table = ClassTable.of(settings)
-        self._roads = Roads(settings)
+        self._roads = StationStructures(settings)
         self._versions: dict[int, tuple[Station, tuple[str, str]]] = {}
 
     def screen(self, batch: Batch) -> Screened:

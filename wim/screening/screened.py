@@ -10,14 +10,14 @@ from wim.impact.traffic import Effects
 from wim.model.record import MAX_AXLES
 from wim.model.screening import Finding, Lift, Screening
 from wim.model.settings.station import Station
-from wim.rules.case import READINGS, RULES, Kind
+from wim.rules.limits import READINGS, RULES, LimitKind
 from wim.screening import summary
 from wim.screening.verdict import COMPLIANT, UNRELIABLE, VERDICTS, VIOLATION, Judged
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
 from wim.vehicles.lift import LIFT_STATES
+from wim.vehicles.observations import Observations
 from wim.vehicles.quality import flag_names
-from wim.vehicles.seen import Seen
 
 _UNITS = np.array(["lb", "lb", "lb", "mph", "axles"], object)  # by Kind
 
@@ -25,7 +25,7 @@ _UNITS = np.array(["lb", "lb", "lb", "mph", "axles"], object)  # by Kind
 @dataclass(frozen=True)
 class Screened:
     batch: Batch
-    seen: Seen
+    seen: Observations
     judged: Judged
     effects: Effects
     rules_of: Callable[[Station], tuple[str, str]]
@@ -88,7 +88,7 @@ class Screened:
         place[rows] = np.arange(len(rows))
         wanted = place[self.judged.findings.row] >= 0
         found = self.judged.findings.take(wanted)
-        speed = found.kind == Kind.SPEED
+        speed = found.kind == LimitKind.SPEED
 
         def amounts(values: Array) -> list[int | float]:
             whole = values.astype(np.int64).astype(object)

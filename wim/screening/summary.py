@@ -3,7 +3,7 @@
 from functools import cache
 
 from wim.model.screening import Finding
-from wim.rules.case import READINGS
+from wim.rules.limits import READINGS
 
 _CARRIES = "{axles} {measured:,} lb; {limit:,} allowed"
 _LIFT_LOW = "Lift axle {first} carries {measured:,} lb; {limit:,} required"

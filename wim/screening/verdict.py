@@ -7,12 +7,12 @@ from typing import get_args
 import numpy as np
 
 from wim.model.screening import Verdict
-from wim.rules.case import READINGS, Kind
 from wim.rules.findings import Findings
+from wim.rules.limits import READINGS, LimitKind
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
+from wim.vehicles.observations import Observations
 from wim.vehicles.quality import BIT
-from wim.vehicles.seen import Seen
 
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 UNRELIABLE, COMPLIANT, CONDITIONAL, VIOLATION = range(4)
@@ -48,13 +48,13 @@ class Judged:
     @property
     def excess_lb(self) -> Array:
         """A violation's greatest excess over a maximum weight, under its governing reading."""
-        over = self.findings.take(self.governing & (self.findings.kind <= Kind.THRESHOLD))
+        over = self.findings.take(self.governing & (self.findings.kind <= LimitKind.THRESHOLD))
         excess = np.zeros(len(self.verdict), np.int64)
         np.maximum.at(excess, over.row, over.excess.astype(np.int64))
         return excess
 
 
-def judge(batch: Batch, seen: Seen, is_open: Array, findings: Findings) -> Judged:
+def judge(batch: Batch, seen: Observations, is_open: Array, findings: Findings) -> Judged:
     sure = _confidence(batch, findings)
     share = findings.excess / np.maximum(findings.limit, 1)
     order = np.lexsort(
@@ -102,10 +102,12 @@ def _confidence(batch: Batch, findings: Findings) -> Array:
     axles = findings.last - findings.first + 1
     scope = np.select([axles == 1, axles == batch.axles[findings.row]], [0, 2], 1)
     percent = batch.setting("tolerances", findings.row)[np.arange(len(scope)), scope]
-    tolerance = np.where(findings.kind == Kind.SPEED, 1, percent / 100 * np.maximum(findings.threshold, 1))
+    tolerance = np.where(
+        findings.kind == LimitKind.SPEED, 1, percent / 100 * np.maximum(findings.threshold, 1)
+    )
     z = Z_95 * np.abs(findings.measured - findings.threshold) / tolerance
     phi = 0.5 + 0.5 * np.fromiter(map(math.erf, (z / math.sqrt(2)).tolist()), float)
-    return np.where(findings.kind == Kind.COUNT, 1, np.round(phi, 4))
+    return np.where(findings.kind == LimitKind.COUNT, 1, np.round(phi, 4))
 
 
 def _estimate_fines(judged: Judged) -> None:
@@ -115,7 +117,7 @@ def _estimate_fines(judged: Judged) -> None:
     row, dollars, by_pound = (
         findings.row[fined],
         findings.fine_usd[fined],
-        findings.kind[fined] == Kind.MAXIMUM,
+        findings.kind[fined] == LimitKind.MAXIMUM,
     )
     judged.fine_usd[row] = 0
     np.maximum.at(judged.fine_usd, row[by_pound], dollars[by_pound])

@@ -10,7 +10,7 @@ import numpy as np
 
 from wim.model.record import Record
 from wim.simulate.fleet import KINDS, Floats, Ints
-from wim.simulate.roads import Roads
+from wim.simulate.roads import SimulatedRoads
 from wim.simulate.sensor import Drift
 from wim.simulate.traffic import Recorder, Traffic
 
@@ -36,7 +36,7 @@ def simulate(
 
     It ends after `count` vehicles or `days` days. Given both, exactly `count` are spread over the days.
     """
-    rng, roads, zone = np.random.default_rng(seed), Roads(stations), ZoneInfo(timezone)
+    rng, roads, zone = np.random.default_rng(seed), SimulatedRoads(stations), ZoneInfo(timezone)
     start = start if start.tzinfo else start.replace(tzinfo=zone)
     recorder = Recorder(roads, rng, drifts)
     for seconds, station, kind in _batches(_arrivals(roads, rng, start, zone, days, count), count):
@@ -64,7 +64,7 @@ def live(
 
 
 def _working_day(seed: int, stations: int) -> Iterator[Record]:
-    rng, roads = np.random.default_rng(seed), Roads(stations)
+    rng, roads = np.random.default_rng(seed), SimulatedRoads(stations)
     recorder = Recorder(roads, rng)
     mix = np.sum([roads.expected(hour) for hour in range(5, 19)], axis=0)
     for batch in itertools.count():
@@ -80,7 +80,7 @@ def _choose(expected: Floats, count: int, rng: np.random.Generator) -> tuple[Int
 
 
 def _arrivals(
-    roads: Roads,
+    roads: SimulatedRoads,
     rng: np.random.Generator,
     start: datetime,
     zone: ZoneInfo,

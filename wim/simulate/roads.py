@@ -38,7 +38,7 @@ def _weeks(rng: np.random.Generator) -> Floats:
     return weeks / weeks.mean(axis=1, keepdims=True)  # type: ignore[no-any-return]
 
 
-class Roads:
+class SimulatedRoads:
     """A station's character comes from its number alone, so it is the same road under every seed."""
 
     def __init__(self, stations: int) -> None:

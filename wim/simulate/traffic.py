@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from wim.model.record import Record
 from wim.simulate import fleet, sensor
 from wim.simulate.fleet import AXLES, KINDS, TRUCK, VIOLATOR, Floats, Ints
-from wim.simulate.roads import Roads
+from wim.simulate.roads import SimulatedRoads
 from wim.simulate.sensor import Drift
 
 PLATES_READ = 0.7
@@ -51,7 +51,7 @@ class Traffic:
 class Recorder:
     """Every station's sensors, camera and vehicle counter."""
 
-    def __init__(self, roads: Roads, rng: np.random.Generator, drifts: Sequence[Drift] = ()) -> None:
+    def __init__(self, roads: SimulatedRoads, rng: np.random.Generator, drifts: Sequence[Drift] = ()) -> None:
         self._roads, self._rng, self._drifts = roads, rng, drifts
         self._counted = [0] * len(roads.names)
 

@@ -14,19 +14,19 @@ Feed = Literal["live", "no_broker", "no_worker", "no_history"]
 When = Annotated[str, Meta(description="ISO 8601. Without an offset, in the first station's time zone.")]
 
 
-class Refusal(Exception):
-    """Ends a request with this status, and the message as a `Problem`."""
+class HttpError(Exception):
+    """Ends a request with this status, and the message as a `ErrorBody`."""
 
     def __init__(self, status: int, message: str, headers: dict[str, str] | None = None) -> None:
         super().__init__(message)
         self.status, self.headers = status, headers
 
 
-class Problem(Struct):
+class ErrorBody(Struct):
     error: str
 
 
-class Fault(Struct):
+class RejectedInput(Struct):
     place: str
     cause: str
 
@@ -37,7 +37,7 @@ class Receipt(Struct, omit_defaults=True):
     accepted: int
     photographs: int = 0
     error: str | None = None
-    rejected: list[Fault] = []
+    rejected: list[RejectedInput] = []
 
 
 class Earlier(Struct):

@@ -1,6 +1,6 @@
 """The server's own metrics. The pager's are served beside them."""
 
-from wim.stream.meters import Counter, Gauge
+from wim.broker.meters import Counter, Gauge
 
 BROKER_UP = Gauge("wim_web_broker_up", "1 while the web server can reach Kafka.")
 VIEWERS = Gauge("wim_web_viewers", "Open live streams.")

@@ -8,10 +8,12 @@ from typing import Any
 
 import msgspec
 
-from wim.web.access import COOKIE
-from wim.web.messages import Heartbeat, Problem, StationStatus
+from wim.web.handlers.access import COOKIE
+from wim.web.messages import ErrorBody, Heartbeat, StationStatus
 from wim.web.routes import ROUTES, Route
 
+# Generated clients take their types' names from these.
+_PUBLISHED_AS = {"ErrorBody": "Problem", "RejectedInput": "Fault"}
 _SECURITY: dict[str, list[dict[str, list[str]]]] = {
     "crew": [{"session": []}],
     "station": [{"token": []}, {"tokenAsPassword": []}],
@@ -50,6 +52,10 @@ def _schema(kind: Any, schemas: dict[str, Any]) -> Any:
     for one in named.values():
         if "description" in one:  # Pythons differ on a docstring's indentation
             one["description"] = inspect.cleandoc(one["description"])
+    text = json.dumps([schema, named])
+    for name, published in _PUBLISHED_AS.items():
+        text = re.sub(rf'\b{name}"', f'{published}"', text)
+    schema, named = json.loads(text)
     schemas.update(named)
     return schema
 
@@ -69,16 +75,16 @@ def _operation(route: Route, schemas: dict[str, Any]) -> dict[str, Any]:
         {"name": name, "in": "path", "required": True, "schema": {"type": "string"}}
         for name in re.findall(r"{(\w+)}", route.path)
     ]
-    answers = dict.fromkeys(route.refusals, Problem) | route.answers
+    answers = dict.fromkeys(route.refusals, ErrorBody) | route.answers
     if route.query:
         _schema(route.query, query := dict[str, Any]())
         fields = query[route.query.__name__]["properties"]
         parameters += [{"name": name, "in": "query", "schema": schema} for name, schema in fields.items()]
-        answers[400] = Problem
+        answers[400] = ErrorBody
     if route.who in _SECURITY:
-        answers |= {401: Problem} if route.path.startswith("/api/") else {303: None}
+        answers |= {401: ErrorBody} if route.path.startswith("/api/") else {303: None}
     if route.who != "monitor":
-        answers[403] = Problem
+        answers[403] = ErrorBody
     operation: dict[str, Any] = {
         "summary": route.handler.__doc__,
         "security": _SECURITY.get(route.who, []),

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from wim.model.monthly import Monthly
 from wim.model.record import Record
-from wim.web import access, events, intake, pages, trucks
+from wim.web.handlers import access, events, intake, pages, violations
 from wim.web.messages import (
     Login,
     MonthlyQuery,
@@ -19,7 +19,7 @@ from wim.web.messages import (
     StopRequest,
     Truck,
 )
-from wim.web.site import Site
+from wim.web.state import ServerState
 
 
 class Route(Struct):
@@ -27,7 +27,7 @@ class Route(Struct):
 
     method: Literal["GET", "POST"]
     path: str
-    handler: Callable[[Site, web.Request], Awaitable[web.StreamResponse]]
+    handler: Callable[[ServerState, web.Request], Awaitable[web.StreamResponse]]
     # A "monitor" route holds no personal data, and is open over plain HTTP and under any host name.
     who: Literal["crew", "station", "anyone", "monitor"]
     answers: dict[int, Any]
@@ -50,11 +50,13 @@ ROUTES = (
         body=Record | list[Record],
     ),
     Route("GET", "/api/events", events.events, "crew", {200: "text/event-stream"}, query=StationsQuery),
-    Route("GET", "/api/violations", trucks.violations, "crew", {200: list[Truck]}, query=PagedSearch),
-    Route("GET", "/api/violations.csv", trucks.export, "crew", {200: "text/csv"}, query=Search),
-    Route("GET", "/api/trucks/{id}", trucks.truck, "crew", {200: Truck}, (404,)),
-    Route("GET", "/api/trucks/{id}/photo", trucks.photo, "crew", {200: "image/*"}, (404,)),
-    Route("POST", "/api/trucks/{id}/stop", trucks.post_stop, "crew", {200: Truck}, _STOP, body=StopRequest),
+    Route("GET", "/api/violations", violations.violations, "crew", {200: list[Truck]}, query=PagedSearch),
+    Route("GET", "/api/violations.csv", violations.export, "crew", {200: "text/csv"}, query=Search),
+    Route("GET", "/api/trucks/{id}", violations.truck, "crew", {200: Truck}, (404,)),
+    Route("GET", "/api/trucks/{id}/photo", violations.photo, "crew", {200: "image/*"}, (404,)),
+    Route(
+        "POST", "/api/trucks/{id}/stop", violations.post_stop, "crew", {200: Truck}, _STOP, body=StopRequest
+    ),
     Route("GET", "/api/monthly", pages.monthly, "crew", {200: list[Monthly]}, query=MonthlyQuery),
     Route("POST", "/api/login", access.log_in, "anyone", {204: None}, (400, 401, 413, 429), body=Login),
     Route("POST", "/api/logout", access.log_out, "anyone", {204: None}),

@@ -18,16 +18,16 @@ from aiohttp.http import HttpProcessingError
 from msgspec.structs import replace
 
 from wim.alerts.pager import run_pager
+from wim.broker.failures import keep_running
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.model.settings.web import Web
-from wim.stream.failures import keep_running
-from wim.web.access import is_loopback, require_protection, tls_context
-from wim.web.app import make_app
-from wim.web.credentials import Credentials
 from wim.web.disk import claim_folder
-from wim.web.site import Site
-from wim.web.stations import station_statuses
+from wim.web.handlers.access import is_loopback, require_protection, tls_context
+from wim.web.live.stations import station_statuses
+from wim.web.logins.credentials import Credentials
+from wim.web.middleware import make_app
+from wim.web.state import ServerState
 
 log = logging.getLogger(__name__)
 PURGE_SECONDS = 3600
@@ -47,14 +47,14 @@ def serve(settings: Settings, host: str, port: int, folder: Path) -> None:
         settings = replace(settings, web=replace(settings.web, public_url=url))
     try:
         with closing(claim_folder(folder)):
-            site = Site(settings, credentials, folder, exposed=exposed)
+            site = ServerState(settings, credentials, folder, exposed=exposed)
             with closing(site.history):
                 asyncio.run(_run(site, host, port, tls))
     except* WimError as errors:
         raise errors.exceptions[0] from None
 
 
-async def _run(site: Site, host: str, port: int, tls: SSLContext | None) -> None:
+async def _run(site: ServerState, host: str, port: int, tls: SSLContext | None) -> None:
     stop = asyncio.Event()
     with suppress(NotImplementedError):  # on Windows, Ctrl-C cancels this task instead
         for number in signal.SIGINT, signal.SIGTERM:
@@ -89,14 +89,14 @@ async def _run(site: Site, host: str, port: int, tls: SSLContext | None) -> None
                 task.cancel()
 
 
-async def _link(site: Site, stop: asyncio.Event) -> None:
+async def _link(site: ServerState, stop: asyncio.Event) -> None:
     """aiokafka can raise a CancelledError of its own as it closes, which would end a task in silence."""
     while not stop.is_set():
         with suppress(asyncio.CancelledError):
             await site.link.run()
 
 
-async def _refresh(site: Site) -> NoReturn:
+async def _refresh(site: ServerState) -> NoReturn:
     """Takes up changed credentials and stations, and logs each change in the server's condition."""
     said = None
     while True:

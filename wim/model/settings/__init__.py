@@ -11,7 +11,7 @@ from wim.model.errors import WimError
 from wim.model.record import StationId
 from wim.model.settings.crew import Crew
 from wim.model.settings.kafka import Kafka
-from wim.model.settings.reading import Reading
+from wim.model.settings.reading import FileSettings
 from wim.model.settings.section import Section
 from wim.model.settings.station import Station
 from wim.model.settings.web import Web
@@ -56,7 +56,7 @@ _HOMES = {
     for section, home in (
         (Settings, "at the top of the file, above every [table]"),
         (Station, "under [defaults] or [stations.ID]"),
-        (Reading, "under [defaults.reading] or [stations.ID.reading]"),
+        (FileSettings, "under [defaults.reading] or [stations.ID.reading]"),
     )
     for key in section.__struct_fields__
     if key not in ("file", "name")  # other tables have these too

@@ -14,7 +14,7 @@ DAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 DAY_MINUTES = 24 * 60
 
 
-class Shift(NamedTuple):
+class DutyHours(NamedTuple):
     days: frozenset[int]  # on which it starts; Monday is 0
     start: int  # minutes after midnight
     minutes: int
@@ -25,7 +25,7 @@ class Shift(NamedTuple):
 
 
 @cache
-def parse_shift(text: str) -> Shift:
+def parse_shift(text: str) -> DutyHours:
     """Such as `06:00-14:00`, `mon-fri 22:00-06:00` or `sat,sun 00:00-24:00`."""
     day, clock = f"(?:{'|'.join(DAYS)})", r"((?:[01]?[0-9]|2[0-3]):[0-5][0-9]|24:00)"
     span = f"{day}(?:-{day})?"
@@ -38,7 +38,7 @@ def parse_shift(text: str) -> Shift:
         first, last = DAYS.index(part[:3]), DAYS.index(part[-3:])
         days.update((first + later) % 7 for later in range((last - first) % 7 + 1))
     start, end = (int(time[:-3]) * 60 + int(time[-2:]) for time in match.group(2, 3))
-    return Shift(frozenset(days), start, (end - start) % DAY_MINUTES or DAY_MINUTES)
+    return DutyHours(frozenset(days), start, (end - start) % DAY_MINUTES or DAY_MINUTES)
 
 
 class Crew(Section, frozen=True):

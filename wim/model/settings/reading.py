@@ -9,7 +9,7 @@ DistanceUnit = Literal["ft", "in", "m", "cm", "mm"]
 SpeedUnit = Literal["mph", "km/h", "m/s"]
 
 
-class Columns(Section, frozen=True):
+class ColumnMap(Section, frozen=True):
     """The heading under which a CSV holds each value. One left out is looked for under its own name."""
 
     weight: str | tuple[str, ...] | None = None  # a heading with {n} for the axle, or a list, front first
@@ -41,10 +41,10 @@ class Columns(Section, frozen=True):
                 raise ValueError(f"{name} needs {{n}} where the axle's number goes, or a list of headings")
 
 
-class Reading(Section, frozen=True):
+class FileSettings(Section, frozen=True):
     """What a format leaves open."""
 
-    columns: Columns = Columns()
+    columns: ColumnMap = ColumnMap()
     weight_unit: WeightUnit | None = None
     distance_unit: DistanceUnit | None = None
     speed_unit: SpeedUnit | None = None
@@ -56,11 +56,11 @@ class Reading(Section, frozen=True):
         if self.code_page is not None and not is_code_page(self.code_page):
             raise ValueError(f"code_page {self.code_page!r} is not a code page such as cp1250")
 
-    def unmapped(self) -> "Reading":
+    def unmapped(self) -> "FileSettings":
         """For a file that the column map does not describe. The map's units go with the map."""
-        if self.columns == Columns():
+        if self.columns == ColumnMap():
             return self
-        return Reading(date_order=self.date_order, spacing_to=self.spacing_to, code_page=self.code_page)
+        return FileSettings(date_order=self.date_order, spacing_to=self.spacing_to, code_page=self.code_page)
 
 
 def is_code_page(name: str) -> bool:

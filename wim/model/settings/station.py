@@ -8,7 +8,7 @@ from msgspec import Meta, field
 
 from wim.model.settings.bridge import Bridge, Esal
 from wim.model.settings.health import Health
-from wim.model.settings.reading import Reading
+from wim.model.settings.reading import FileSettings
 from wim.model.settings.section import Positive, Section, Share
 
 Percent = Annotated[float, Meta(ge=0.1, le=100)]
@@ -87,7 +87,7 @@ class Station(Section, frozen=True):
     quality: Quality = Quality()
     lift: LiftAxles = LiftAxles()
     health: Health = Health()
-    reading: Reading = Reading()
+    reading: FileSettings = FileSettings()
 
     def __post_init__(self) -> None:
         try:

@@ -8,7 +8,6 @@ from typing import TextIO
 from wim.model.settings.bridge import Esal
 from wim.reports import terminal
 from wim.reports.impact import trucks
-from wim.reports.impact.measures import Structures
 from wim.reports.impact.plot import Plot, moment_against_span
 from wim.reports.impact.study import Study
 from wim.reports.page import fill
@@ -16,6 +15,7 @@ from wim.reports.spreadsheet import write_csv
 from wim.reports.tables import Table
 from wim.reports.text import as_text
 from wim.screening import Screened
+from wim.studies.measures import Structures, TrafficForecast
 
 
 def write_effects(
@@ -23,7 +23,7 @@ def write_effects(
     output: str,
     batches: Iterable[Screened],
     structures: Structures,
-    future: trucks.Future,
+    future: TrafficForecast,
     esal: Esal,
     top: int,
 ) -> None:

@@ -8,14 +8,14 @@ from wim.reports.charts import Tick, axis
 from wim.reports.impact.trucks import PLOT_SPANS_FT, Summary
 
 
-class Line(NamedTuple):
+class Curve(NamedTuple):
     name: str
     style: str
     points: list[tuple[float, float]]
 
 
 class Plot(NamedTuple):
-    lines: list[Line]
+    lines: list[Curve]
     x_ticks: list[Tick]
     y_ticks: list[Tick]
 
@@ -32,7 +32,7 @@ def moment_against_span(summary: Summary) -> Plot:
     right, x_ticks = axis(PLOT_SPANS_FT[-1], 10)
     top, y_ticks = axis(max(max(moments) for *_, moments in curves), 8)
     lines = [
-        Line(name, style, [(L / right, M / top) for L, M in zip(PLOT_SPANS_FT, moments, strict=True)])
+        Curve(name, style, [(L / right, M / top) for L, M in zip(PLOT_SPANS_FT, moments, strict=True)])
         for name, style, moments in curves
     ]
     return Plot(lines, x_ticks, y_ticks)

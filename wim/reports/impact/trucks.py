@@ -8,20 +8,14 @@ import numpy as np
 from wim.impact import design, pavement, span
 from wim.impact.trucks import Floats, Trucks
 from wim.model.settings.bridge import DesignLoad, Esal
-from wim.reports.impact.measures import LABEL, Measure, Measured, Structures, Traffic
 from wim.reports.tables import Table, counted
 from wim.screening import Screened
+from wim.studies.measures import LABEL, Measure, Measured, Structures, TrafficForecast, TruckCount
 from wim.vehicles.lift import LIFT_STATES
 
 PLOT_SPANS_FT = (10, 15, 20, 25, 30, 40, 50, 60, 80, 100, 125, 150, 175, 200)
 DESIGN_LOADS: tuple[DesignLoad, ...] = get_args(DesignLoad)
 LIMITS = "Screening estimates from weights taken in motion. They replace no load rating or pavement design."
-
-
-class Future(NamedTuple):
-    adtt: float | None  # trucks a day
-    growth: float  # a share, each year
-    years: int
 
 
 def csv_rows(batches: Iterable[Screened], structures: Structures) -> Iterator[list[object]]:
@@ -101,7 +95,7 @@ class Summary:
     """Holds totals and each topic's `top` trucks, however many it is given."""
 
     def __init__(self, batches: Iterable[Screened], structures: Structures, top: int) -> None:
-        self.structures, self.measures, self.traffic = structures, structures.measures, Traffic()
+        self.structures, self.measures, self.traffic = structures, structures.measures, TruckCount()
         self.topics: dict[str, list[int]] = {}  # each is ranked by its first measure
         for index, measure in enumerate(self.measures):
             self.topics.setdefault(measure.topic, []).append(index)
@@ -137,7 +131,7 @@ class Summary:
         others = f" Left out: {self.traffic.others:,} light or unreliable." if self.traffic.others else ""
         return f"{counted(self.traffic.trucks, 'truck')}.{others} {LIMITS}"
 
-    def tables(self, future: Future, esal: Esal) -> list[Table]:
+    def tables(self, future: TrafficForecast, esal: Esal) -> list[Table]:
         if not self.traffic.trucks:
             return []
         return [
@@ -200,7 +194,7 @@ class Summary:
         )
         return Table("Lift axle down and up", ["On", "Effect", "Down", "Up", "Up / down"], rows, note)
 
-    def _period(self, future: Future, esal: Esal) -> Table:
+    def _period(self, future: TrafficForecast, esal: Esal) -> Table:
         daily, source = self.traffic.daily(future.adtt)
         rows = []
         for name, total, initial in zip(

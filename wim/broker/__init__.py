@@ -1,0 +1,1 @@
+"""What every user of Kafka shares: connections, topics, publishing, bookmarks and the measure of progress."""

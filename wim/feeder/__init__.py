@@ -1,0 +1,1 @@
+"""`wim feed`: publishes files to `wim.records`, each row once."""

@@ -1,0 +1,169 @@
+"""The key of every row that has been fed, kept on the broker so that no machine feeds a row again.
+
+Rows go out in spans. `1/began/MONTH/SPAN` is written before a span's first row of that month, and
+`1/fed/MONTH/SPAN`, with the rows' keys, once the broker has them all. If a feeder dies in between, the next one
+looks in `wim.records` for the rows that arrived. A transaction would be simpler, but would hold up the live
+trucks behind it.
+"""
+
+import logging
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from wim.broker.connection import PATIENCE_SECONDS, BrokerUnreachable, read_topic
+from wim.broker.publisher import Publisher, row_key
+from wim.broker.topics import Topics, create_topics, ledger_topic, wanted_configs
+from wim.feeder.rows import KeyedRow, rows_of
+from wim.model.errors import WimError
+from wim.model.record import Record, decode_message
+from wim.model.settings import Settings
+from wim.vehicles.axles import Array
+
+PARTITIONS = 12  # one for each month of the year, so that a feeder reads only the months that it feeds
+SPAN_ROWS = 50_000  # half of the worker's resend window, which drops a repeat within one span
+SPAN_SECONDS = 60
+LANDED_MS = (SPAN_SECONDS + 2 * PATIENCE_SECONDS) * 1000  # from a span's start until nothing more can arrive
+SKEW_MS = 5_000  # between brokers' clocks
+KEYS_A_MESSAGE = 10_000
+REREAD_SECONDS = 86_400  # so that a follower learns what others have fed, and forgets past months
+_UINT64 = "<u8"
+
+log = logging.getLogger(__name__)
+
+
+class _Known:
+    """A large set of keys, as a few sorted arrays."""
+
+    def __init__(self, keys: Array) -> None:
+        self._read, self._added = np.sort(keys), np.empty(0, _UINT64)
+
+    def add(self, keys: list[int]) -> None:
+        self._added = np.sort(np.concatenate([self._added, np.sort(np.array(keys, _UINT64))]), kind="stable")
+
+    def holds(self, keys: list[int]) -> Array:
+        wanted = np.array(keys, _UINT64)
+        found = np.zeros(len(keys), bool)
+        for held in self._read, self._added:
+            if len(held):
+                found |= held.take(held.searchsorted(wanted), mode="clip") == wanted
+        return found
+
+
+class Ledger:
+    """Publishes rows unless they have been fed before. Call `end_span` after the last."""
+
+    def __init__(self, settings: Settings, publisher: Publisher) -> None:
+        self._settings, self._publisher, self._topic = settings, publisher, ledger_topic(settings)
+        self._usable = self._create()
+        self._known: dict[str, _Known] = {}  # by month
+        self._read_at = time.monotonic()
+        self._span, self._began = "", 0.0
+        self._sent: dict[str, list[int]] = {}  # in this span, by month
+
+    def unfed(self, rows: list[KeyedRow]) -> list[KeyedRow]:
+        if not self._usable:
+            return rows
+        if time.monotonic() - self._read_at > REREAD_SECONDS:
+            self._known, self._read_at = {}, time.monotonic()
+        fed: set[int] = set()
+        for month, keys in _by_month(rows).items():
+            if month not in self._known:
+                self._known[month] = self._read(month)
+            fed.update(np.array(keys, _UINT64)[self._known[month].holds(keys)].tolist())
+        return [row for row in rows if row.key not in fed]
+
+    def publish(self, rows: list[KeyedRow], *, resends_too: bool = False) -> None:
+        """With `resends_too`, nothing goes with a row by which the worker could take it for a resend."""
+        if sum(map(len, self._sent.values())) >= SPAN_ROWS or time.monotonic() - self._began > SPAN_SECONDS:
+            self.end_span()
+        months = _by_month(rows)
+        if self._usable and (new := months.keys() - self._sent.keys()):
+            if not self._sent:
+                self._span, self._began = uuid.uuid4().hex, time.monotonic()
+            for month in new:
+                self._note("began", month, self._span, b"")
+                self._sent[month] = []
+            self._publisher.flush()
+        self._publisher.send([row.item for row in rows], () if resends_too else [row.key for row in rows])
+        for month in months.keys() & self._sent.keys():
+            self._sent[month] += months[month]
+
+    def end_span(self) -> None:
+        """Returns once the broker has every row, and the ledger every key."""
+        self._publisher.flush()
+        for month, keys in self._sent.items():
+            self._note_fed(month, keys, self._span)
+            if month in self._known:
+                self._known[month].add(keys)
+        self._publisher.flush()
+        self._sent = {}
+
+    def _create(self) -> bool:
+        """A feeder that may only write records still feeds them."""
+        try:
+            create_topics(
+                self._settings, {self._topic: wanted_configs(self._settings)[self._topic]}, PARTITIONS
+            )
+            if self._publisher.partitions(self._topic) < PARTITIONS:
+                raise WimError(f"{self._topic} needs {PARTITIONS} partitions")
+        except BrokerUnreachable:
+            raise
+        except WimError as error:
+            log.warning("%s. Without it, a file that is fed twice can count twice", error)
+            return False
+        return True
+
+    def _read(self, month: str) -> _Known:
+        keys, unended = bytearray(), {}
+        for message in read_topic(self._settings, self._topic, _partition(month)):
+            match (message.key or b"").decode(errors="replace").split("/"):
+                case ["1", _, other, _] if other != month:
+                    pass
+                case ["1", "began", _, span]:
+                    unended[span] = message.timestamp
+                case ["1", "fed", _, span]:
+                    keys += message.value
+                    unended.pop(span, None)
+                case _:
+                    place = f"{self._topic}, partition {message.partition}, offset {message.offset}"
+                    raise WimError(f"{place}: not in format 1; did a newer wim write it?")
+        for span, began in unended.items():
+            over = time.time() * 1000 > began + LANDED_MS  # else its feeder may still be at work
+            arrived = list(self._arrived(month, range(began - SKEW_MS, began + LANDED_MS)))
+            self._note_fed(month, arrived, span if over else "")
+            keys += np.array(arrived, _UINT64).tobytes()
+        return _Known(np.frombuffer(keys, _UINT64))
+
+    def _arrived(self, month: str, times_ms: range) -> Iterator[int]:
+        """The keys of the month's rows that reached the broker in that time."""
+        messages = read_topic(self._settings, Topics(self._settings).records, times_ms=times_ms)
+        while some := list(islice(messages, KEYS_A_MESSAGE)):
+            yield from filter(None, map(row_key, some))  # of any month, which does no harm
+            records = [decode_message(message.value) for message in some]
+            numbered = [record for record in records if isinstance(record, Record) and record.id]
+            yield from _by_month(rows_of(numbered)).get(month, ())
+
+    def _note_fed(self, month: str, keys: list[int], span: str) -> None:
+        """Only the last message names the span, which ends it."""
+        for start in reversed(range(0, len(keys) or 1, KEYS_A_MESSAGE)):
+            value = np.array(keys[start : start + KEYS_A_MESSAGE], _UINT64).tobytes()
+            self._note("fed", month, "" if start else span, value)
+
+    def _note(self, kind: str, month: str, span: str, value: bytes) -> None:
+        self._publisher.note(self._topic, _partition(month), f"1/{kind}/{month}/{span}".encode(), value)
+
+
+def _partition(month: str) -> int:
+    return int(month[-2:]) - 1
+
+
+def _by_month(rows: list[KeyedRow]) -> dict[str, list[int]]:
+    keys = defaultdict(list)
+    for row in rows:
+        keys[row.month].append(row.key)
+    return keys

@@ -1,1 +1,0 @@
-"""Kafka: the topics, the clients and the Faust worker."""

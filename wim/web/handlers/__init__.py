@@ -1,0 +1,1 @@
+"""One function for each route, and the checks that they share."""

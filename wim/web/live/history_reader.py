@@ -1,0 +1,84 @@
+"""Keeps the history up with its topics. It runs apart from the intake and the pager, which need no cache."""
+
+import asyncio
+from collections import deque
+from collections.abc import Callable
+from contextlib import AsyncExitStack
+from itertools import chain
+from typing import NoReturn
+
+from aiokafka import AIOKafkaConsumer, TopicPartition
+
+from wim.broker.bookmark import Bookmark, Cursor, LogChanged, Probe, probing
+from wim.broker.connection import aiokafka_options
+from wim.broker.stall import Stall
+from wim.broker.topics import Topics
+from wim.model.settings import Settings
+from wim.web.live.consumers import LOOK_SECONDS, describe, open_consumer, raise_if_grown, seek_to_tail
+from wim.web.store.history import History
+
+
+class HistoryReader:
+    def __init__(self, settings: Settings, history: History, wake: Callable[[], None]) -> None:
+        self._settings, self._history, self._wake = settings, history, wake
+        self.photographed: deque[str] = deque(maxlen=1000)  # keys of photographs that viewers should hear of
+        self.stall = Stall("history")
+
+    async def run(self) -> None:
+        """Runs until anything goes wrong. Call it again to go on from what the history holds."""
+        settings, topics = self._settings, Topics(self._settings)
+        await asyncio.to_thread(self._history.open)
+        described = await describe(settings, topics.violations, topics.stops, topics.monthly, topics.health)
+        # A topic that was deleted and made again has a new id.
+        source = repr([(name, topic.get("topic_id")) for name, topic in described.items()])
+        await asyncio.to_thread(self._history.resume, f"{source} {settings.web.history_days}")
+        async with AsyncExitStack() as stack:
+            probe = await stack.enter_async_context(probing(aiokafka_options(settings)))
+            reader = await open_consumer(stack, settings, described, max_partition_fetch_bytes=2**18)
+            cursors = await self._seek(reader, probe)
+            newest = await open_consumer(stack, settings, {topics.violations: described[topics.violations]})
+            await seek_to_tail(newest)
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._fill(reader, probe, cursors))
+                tasks.create_task(self._follow_violations(newest))
+
+    async def _seek(self, reader: AIOKafkaConsumer, probe: Probe) -> dict[TopicPartition, Cursor]:
+        """A partition that has changed is read again from its start, since a repeat changes no row."""
+        bookmarks, cursors = await asyncio.to_thread(self._history.bookmarks), {}
+        for source, held in (await probe.bounds(reader.assignment())).items():
+            bookmark = bookmarks.get(source, Bookmark())
+            if (offset := await probe.first_unread(source, bookmark, held)) < bookmark.offset:
+                await asyncio.to_thread(self._history.rewind, source)
+                LogChanged(source, offset, bookmark.offset).report()
+                bookmark = Bookmark()
+            cursors[source] = Cursor(source, bookmark)
+            reader.seek(source, max(bookmark.offset, held.start))
+        return cursors
+
+    async def _fill(
+        self, reader: AIOKafkaConsumer, probe: Probe, cursors: dict[TopicPartition, Cursor]
+    ) -> NoReturn:
+        """Stores nothing until it is known to follow on from what is stored."""
+        while True:
+            fetched = await reader.getmany(timeout_ms=LOOK_SECONDS * 1000)
+            for source, messages in fetched.items():
+                cursors[source].advance(messages)
+            read = {source: await reader.position(source) for source in cursors}
+            ends = await probe.check(cursors.values())
+            raise_if_grown(reader)
+            if fetched:
+                await asyncio.to_thread(self._history.store, fetched)
+                self._wake()
+            else:
+                await asyncio.to_thread(self._history.bookmarks)  # which proves that it can be read
+            self.stall.observe(read, ends)
+
+    async def _follow_violations(self, newest: AIOKafkaConsumer) -> NoReturn:
+        """So that no alert waits while the history is rebuilt, or takes in an archive."""
+        while True:
+            if fetched := await newest.getmany(timeout_ms=200):
+                await asyncio.to_thread(self._history.store_live, chain(*fetched.values()))
+                self._wake()
+            while self.photographed:
+                await asyncio.to_thread(self._history.photographed, self.photographed.popleft())
+                self._wake()

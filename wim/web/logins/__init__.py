@@ -1,0 +1,1 @@
+"""Who may come in: hashed passwords and tokens, and sessions."""

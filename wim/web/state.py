@@ -1,0 +1,63 @@
+"""What the handlers share."""
+
+import asyncio
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+
+from wim.broker.stall import Stall
+from wim.model.roster import Roster
+from wim.model.settings import Settings
+from wim.web.live.connection import BrokerConnection
+from wim.web.live.recent import RecentTrucks
+from wim.web.logins.credentials import Credentials
+from wim.web.logins.sessions import Attempts, Sessions
+from wim.web.messages import StationStatus
+from wim.web.store.history import History
+from wim.web.store.photos import Photos
+from wim.web.store.search import HistorySearch
+
+
+class ServerState:
+    def __init__(self, settings: Settings, credentials: Credentials, folder: Path, *, exposed: bool) -> None:
+        """`exposed`: whether other machines can reach it, directly or through a proxy."""
+        self.settings, self.credentials, self.exposed = settings, credentials, exposed
+        self.sessions = Sessions(folder / "sessions.json", credentials)
+        self.attempts = Attempts()
+        self.roster = Roster(settings)
+        self.photos = Photos(folder / "photos", settings.web.photo_days, settings.web.photo_megabytes)
+        self.history = History(folder / "history.sqlite", settings)
+        self.finder = HistorySearch(self.history, self.photos, settings)
+        self.traffic = RecentTrucks(settings)
+        self.link = BrokerConnection(settings, self.history, self.traffic, self.wake)
+        self.paging = Stall("pager") if settings.crews else None
+        self.intake_threads = ThreadPoolExecutor(
+            2
+        )  # its own, since a locked history can hold up the shared ones
+        self.stations: list[StationStatus] = []
+        self.closing = False
+        # Each of these is done for one request at a time: stops so that one crew wins a truck, the
+        # others so that they cannot take every thread.
+        self.stopping, self.hashing, self.reporting = asyncio.Lock(), asyncio.Lock(), asyncio.Lock()
+        self._viewers: set[asyncio.Event] = set()
+
+    def trouble(self) -> str | None:
+        """Why this server is not doing all of its work."""
+        if not self.link.connected:
+            return "Kafka cannot be reached"
+        stages = filter(None, (self.paging, self.link.history.stall))
+        return "; ".join(filter(None, (stage.trouble() for stage in stages))) or None
+
+    def wake(self) -> None:
+        """Tells every live stream to look for news."""
+        for viewer in self._viewers:
+            viewer.set()
+
+    @contextmanager
+    def viewer(self) -> Iterator[asyncio.Event]:
+        self._viewers.add(news := asyncio.Event())
+        try:
+            yield news
+        finally:
+            self._viewers.remove(news)

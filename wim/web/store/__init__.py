@@ -1,0 +1,1 @@
+"""What the server keeps on disk: the history, its queries, and photographs."""

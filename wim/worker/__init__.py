@@ -1,0 +1,1 @@
+"""`wim worker`: screens `wim.records`, and keeps the monthly totals."""

@@ -1,0 +1,127 @@
+"""Where a partition's state is kept: a compacted topic, written in transactions.
+
+Each partition has its own transactional id. Claiming it aborts whatever the last owner left unfinished and
+makes the broker refuse all that the last owner sends later, so what is read after a claim is a whole
+checkpoint, and nobody else can write over it. Faust's tables promise neither.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable
+from contextlib import asynccontextmanager, closing, suppress
+from typing import Any
+
+from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, ConsumerRecord, TopicPartition
+from faust.types import TP
+from kafka import KafkaAdminClient
+from kafka.errors import InvalidPartitionsError
+
+from wim.broker.connection import as_wim_errors, kafka_python_options
+from wim.broker.failures import close
+from wim.broker.topics import WorkerTopics, create_topics, ensure_topics, wanted_configs
+from wim.model.errors import WimError
+from wim.model.settings import Settings
+from wim.worker.outputs import BATCH_BYTES, KafkaMessage, send_some, together
+
+FORMAT = b"1"  # every key of the worker's own topics is `format/kind/name`
+PATIENCE_SECONDS = 45
+
+
+def ensure_worker_topics(settings: Settings) -> None:
+    """Creates what is missing, and gives the changelog a partition for each one of the records."""
+    topics, configs = WorkerTopics(settings), wanted_configs(settings)
+    ensure_topics(settings)
+    create_topics(
+        settings, {name: configs[name] for name in (topics.changelog, topics.changes)}, partitions=1
+    )
+    with as_wim_errors(settings), closing(KafkaAdminClient(**kafka_python_options(settings))) as admin:
+        described = admin.describe_topics([topics.records, topics.changelog])
+        counts = {topic["name"]: len(topic["partitions"]) for topic in described}
+        if counts[topics.changelog] < counts[topics.records]:
+            with suppress(InvalidPartitionsError):  # another worker was first
+                admin.create_partitions({topics.changelog: counts[topics.records]})
+
+
+def entry(kind: str, name: str, value: bytes) -> KafkaMessage:
+    return KafkaMessage(b"/".join((FORMAT, kind.encode(), name.encode())), value)
+
+
+def kind_and_name(message: ConsumerRecord) -> tuple[str, str]:
+    version, _, rest = (message.key or b"").partition(b"/")
+    if version != FORMAT:
+        place = f"{message.topic}, partition {message.partition}, offset {message.offset}"
+        raise WimError(f"{place}: not state in format {FORMAT.decode()}; did a newer wim write it?")
+    kind, _, name = rest.decode().partition("/")
+    return kind, name
+
+
+@asynccontextmanager
+async def reader(options: dict[str, Any]) -> AsyncIterator[AIOKafkaConsumer]:
+    consumer = AIOKafkaConsumer(
+        **options, auto_offset_reset="earliest", isolation_level="read_committed", fetch_max_wait_ms=10
+    )
+    try:
+        await consumer.start()
+        yield consumer
+    finally:
+        await close(consumer)
+
+
+async def count_partitions(consumer: AIOKafkaConsumer, topic: str) -> int:
+    consumer.assign([TopicPartition(topic, 0)])
+    await consumer.end_offsets([TopicPartition(topic, 0)])  # which waits until it has learned of the topic
+    return len(consumer.partitions_for_topic(topic))
+
+
+async def read_to_end(
+    consumer: AIOKafkaConsumer, topic: str, partitions: Iterable[int] = ()
+) -> AsyncIterator[ConsumerRecord]:
+    """All that is committed, by default in every partition. It waits for open transactions, which hide later ones."""
+    numbers = partitions or range(await count_partitions(consumer, topic))
+    unread: dict[TopicPartition, int | None] = {TopicPartition(topic, number): None for number in numbers}
+    consumer.assign(list(unread))
+    while unread:
+        for messages in (await consumer.getmany(timeout_ms=10)).values():
+            for message in messages:
+                yield message
+        for source, end in list(unread.items()):
+            unread[source] = end = consumer.highwater(source) if end is None else end
+            if end is not None and await consumer.position(source) >= end:
+                del unread[source]
+
+
+class Claim:
+    """The sole right to write one partition's state, until another worker claims it."""
+
+    def __init__(self, options: dict[str, Any], group: str, source: TP) -> None:
+        self._group = group
+        self._source = TopicPartition(*source)
+        name = f"{group}-{source.topic.rpartition('.')[2]}-{source.partition}"
+        self._producer = AIOKafkaProducer(
+            **options, transactional_id=name, max_batch_size=BATCH_BYTES, retry_backoff_ms=50
+        )
+
+    async def take(self) -> None:
+        try:
+            async with asyncio.timeout(PATIENCE_SECONDS):
+                await self._producer.start()
+        except TimeoutError:
+            advice = "transaction.state.log.replication.factor may be more than the number of brokers"
+            raise TimeoutError(f"the broker offers no transactions; {advice}") from None
+
+    async def can_reach(self, destination: TP) -> bool:
+        return destination.partition in await self._producer.partitions_for(destination.topic)
+
+    async def write(self, messages: dict[TP, list[KafkaMessage]], offset: int) -> None:
+        """The messages and the group's offset: all of it, or nothing."""
+        async with asyncio.timeout(PATIENCE_SECONDS):
+            await self._producer.begin_transaction()
+            await together(self._send(*each) for each in messages.items())
+            await self._producer.send_offsets_to_transaction({self._source: offset}, self._group)
+            await self._producer.commit_transaction()
+
+    async def _send(self, destination: TP, messages: list[KafkaMessage]) -> None:
+        while messages:
+            messages = messages[await send_some(self._producer, *destination, messages) :]
+
+    async def close(self) -> None:
+        await close(self._producer)

@@ -1,0 +1,260 @@
+"""Faust's consumer, made to deliver a whole fetch as one event, from offsets that the worker chooses.
+
+Faust spends 100 µs on each event, acks events that no agent saw, and drops some in a rebalance. Here it
+neither acks nor commits, and each fetch starts where the worker's state ends, so a dropped event is
+fetched again. All use of Faust's private names is in this file.
+"""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import faust
+from aiokafka import AIOKafkaConsumer, ConsumerRecord, TopicPartition
+from aiokafka.errors import IllegalStateError, KafkaError
+from faust.app import base
+from faust.tables import TableManager
+from faust.transport.drivers import aiokafka as driver
+from faust.types import TP, ConsumerMessage
+from mode import Service
+
+from wim.broker.failures import close, raise_if_lasting
+
+MAX_FETCH_RECORDS = 10_000
+SESSION_SECONDS = 6  # how long a silent worker keeps its partitions; the least that a stock broker allows
+
+log = logging.getLogger(__name__)
+_FAUST_LOG = logging.getLogger("faust")  # else a subclass logs its routine under our name
+
+
+class Part(NamedTuple):
+    """What a partition holds from offset `start` on."""
+
+    source: TP
+    start: int
+    messages: list[ConsumerRecord]
+
+
+class Fetch(ConsumerMessage):
+    """One topic's part of a fetch. The next fetch waits until the agent sets `done`, so batches size themselves."""
+
+    def __init__(self, parts: list[Part], generation: int) -> None:
+        source = parts[0].source
+        # Always offset 0, since Faust drops a message whose offset is below that of the last.
+        super().__init__(*source, 0, 0.0, 0, None, None, None, None, 0, 0, source, generation_id=generation)
+        self.parts = parts
+        self.done = asyncio.Event()
+
+
+class Standing(NamedTuple):
+    """Where the consumer stands in one partition."""
+
+    delivered: int | None  # after the last message that it handed over
+    passed: int  # after the transaction markers and aborted messages that follow that one
+    end: int  # of the log, open transactions included
+
+
+@dataclass
+class ConsumerHooks:
+    """What the worker and its consumer tell each other."""
+
+    options: dict[str, Any]  # the broker and its security
+    positions: Callable[[], dict[TP, int]]  # the partitions to fetch, and the next offset of each
+    urgent: str  # a topic that does not wait its turn
+    reachable: bool = False
+    lag: dict[TP, int] = field(default_factory=dict)
+    observe: Callable[[dict[TP, Standing]], None] = lambda _: None  # each second, while it is in the group
+
+
+class _Thread(driver.AIOKafkaConsumerThread):
+    """The thread in which Faust runs aiokafka, so that heartbeats go on while the agents work."""
+
+    logger = _FAUST_LOG
+    link: ConsumerHooks
+    _assignment: object = None
+    _next: dict[TP, int]  # where aiokafka stands in each partition, under that assignment
+
+    def _create_worker_consumer(self, transport: object) -> AIOKafkaConsumer:
+        return AIOKafkaConsumer(
+            **self.link.options,
+            group_id=self.app.conf.id,
+            group_instance_id=self.app.conf.consumer_group_instance_id,
+            enable_auto_commit=False,
+            auto_offset_reset="earliest",
+            isolation_level="read_committed",
+            fetch_max_wait_ms=50,
+            max_poll_interval_ms=2**31 - 1,
+            session_timeout_ms=SESSION_SECONDS * 1000,
+            rebalance_timeout_ms=30_000,
+            heartbeat_interval_ms=500,
+            metadata_max_age_ms=5_000,
+        )
+
+    async def fetch(self, positions: dict[TP, int]) -> list[Part]:
+        consumer = self._ensure_consumer()
+        assigned = consumer.assignment()
+        positions = {source: offset for source, offset in positions.items() if source in assigned}
+        if not positions:
+            await asyncio.sleep(0.02)
+            return []
+        assignment = consumer._subscription.subscription.assignment
+        if assignment is not self._assignment:
+            self._assignment, self._next = assignment, {}
+        for source, offset in positions.items():
+            if self._next.get(source) != offset:
+                consumer.seek(TopicPartition(*source), offset)
+                self._next[source] = offset
+        wanted = [TopicPartition(*source) for source in positions]
+        urgent = [source for source in wanted if source.topic == self.link.urgent]
+        try:
+            fetched = await consumer.getmany(*urgent, max_records=MAX_FETCH_RECORDS) if urgent else {}
+            fetched = fetched or await consumer.getmany(
+                *wanted, timeout_ms=100, max_records=MAX_FETCH_RECORDS
+            )
+        except KafkaError as error:
+            self._next = {}  # it may have passed over messages that it did not return
+            await self._recover(error)
+            return []
+        if not assignment.active:  # a rebalance has moved aiokafka to the group's offsets
+            return []
+        for source in [
+            source for source, messages in fetched.items() if messages[0].offset < positions[source]
+        ]:
+            # The offset was past the log's end, so aiokafka went to its start. The partition will notice.
+            del fetched[source], self._next[source]
+        self._next |= {TP(*source): messages[-1].offset + 1 for source, messages in fetched.items()}
+        return [Part(TP(*source), positions[source], messages) for source, messages in fetched.items()]
+
+    async def _recover(self, error: KafkaError) -> None:
+        raise_if_lasting(error)
+        log.warning("joining the other workers again after %r", error)
+        self._ensure_consumer()._coordinator.request_rejoin()  # which restarts a heartbeat that has failed
+        await asyncio.sleep(1)
+
+    async def on_thread_stop(self) -> None:
+        await self.method_queue.stop()
+        if self._consumer is not None:
+            await close(self._consumer)
+
+    @Service.task
+    async def _watch_broker(self) -> None:
+        """Measures the lag, and notices a broker that has gone and partitions that have come."""
+        consumer = self._ensure_consumer()
+        known: set[TP] = set()
+        while not self.should_stop:
+            await asyncio.sleep(1)
+            try:
+                consumer._coordinator.check_errors()
+                async with asyncio.timeout(SESSION_SECONDS):
+                    assigned = await self._measure(consumer)
+                self.link.reachable = True
+            except IllegalStateError:  # in a rebalance
+                continue
+            except TimeoutError:
+                self.link.reachable = False
+                continue
+            except KafkaError as error:
+                await self._recover(error)
+                continue
+            # Only the group's leader looks for new partitions, and one that restarted is not told that it leads.
+            existing = {
+                TP(topic, number)
+                for topic in consumer.subscription() or ()
+                for number in consumer.partitions_for_topic(topic) or ()
+            }
+            if assigned and existing != known:
+                known = existing
+                if existing - assigned:
+                    consumer._coordinator.request_rejoin()
+
+    async def _measure(self, consumer: AIOKafkaConsumer) -> set[TP]:
+        """Reports where it stands in each of its partitions, and returns those."""
+        assigned = consumer.assignment()
+        # Each topic's first partition too, so that a worker with none still notices a lost broker or topic.
+        firsts = {TopicPartition(topic, 0) for topic in consumer.subscription() or ()}
+        readable = await consumer.end_offsets(list(assigned | firsts))
+        standings = {}
+        for source in assigned:
+            passed = await consumer.position(source)
+            end = max(readable[source], consumer.highwater(source) or 0)
+            standings[TP(*source)] = Standing(self._next.get(source), passed, end)
+        self.link.lag = {source: max(0, at.end - at.passed) for source, at in standings.items()}
+        if firsts and not consumer._subscription.reassignment_in_progress:
+            self.link.observe(standings)
+        return set(standings)
+
+
+class _BatchingConsumer(driver.Consumer):
+    logger = _FAUST_LOG
+    _thread: _Thread
+
+    def _new_consumer_thread(self) -> _Thread:
+        assert isinstance(self.transport, _Transport)
+        thread = _Thread(self, loop=self.loop, beacon=self.beacon)
+        thread.link, thread._next = self.transport.link, {}
+        return thread
+
+    async def getmany(self, timeout: float) -> AsyncIterator[tuple[TP, Fetch]]:
+        await self.can_resume_flow.wait()
+        parts = await self._thread.call_thread(self._thread.fetch, self._thread.link.positions())
+        for topic in {part.source.topic for part in parts}:
+            fetch = Fetch(
+                [part for part in parts if part.source.topic == topic], self.app.consumer_generation_id
+            )
+            yield fetch.tp, fetch
+            with suppress(TimeoutError):  # Faust may have dropped it
+                async with asyncio.timeout(timeout):
+                    await fetch.done.wait()
+
+    async def perform_seek(self) -> None:
+        """The state says where to go on from, not the group's offsets."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust would warn that it has committed nothing."""
+
+
+class _Transport(driver.Transport):
+    Consumer = _BatchingConsumer
+
+    def __init__(self, app: faust.App, link: ConsumerHooks) -> None:
+        super().__init__(app.conf.broker_consumer, app)
+        self.link = link
+
+
+class _Tables(TableManager):
+    logger = _FAUST_LOG
+
+    async def on_start(self) -> None:
+        """Faust would first wait a second for tables to be declared. There are none."""
+        await self._update_channels()
+        await self.recovery.start()
+
+
+class BatchingApp(faust.App):
+    """Its agents get a `Fetch` as each event's message. Their topics must have `acks=False`."""
+
+    logger = _FAUST_LOG
+
+    class BootStrategy(base.BootStrategy):
+        enable_kafka_producer = False  # it costs too much a message, and cannot be fenced by partition
+
+    def __init__(self, group: str, member: str, link: ConsumerHooks) -> None:
+        super().__init__(
+            group,
+            consumer_group_instance_id=member,
+            stream_buffer_maxsize=4,
+            stream_recovery_delay=0,
+            stream_wait_empty=False,
+            topic_allow_declare=False,
+            topic_disable_leader=True,
+            web_enabled=False,
+            env={},  # or Faust would take other programs' variables, such as WEB_PORT, for its settings
+            TableManager=_Tables,
+        )
+        self.transport = _Transport(self, link)
+
+    async def on_first_start(self) -> None:
+        """Faust would make a local folder, and nothing is kept in one."""
