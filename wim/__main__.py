@@ -1,3 +1,5 @@
+"""`python -m wim` is the `wim` command."""
+
 from wim.cli import main
 
 main()

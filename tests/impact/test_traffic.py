@@ -125,7 +125,7 @@ def test_simple_spans_do_not_import_pycba():
 import sys
 from wim.impact.traffic import StationStructures
 from wim.model.settings import parse_settings
-Roads(parse_settings({"defaults": {"bridges": [{"name": "A", "spans_ft": [60], "operating_tons": 40}]}}))
+StationStructures(parse_settings({"defaults": {"bridges": [{"name": "A", "spans_ft": [60], "operating_tons": 40}]}}))
 sys.exit("pycba" in sys.modules)"""
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 

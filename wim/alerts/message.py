@@ -23,11 +23,10 @@ def wants(crew: Crew, truck: Screening, settings: Settings) -> bool:
     if truck.verdict != "violation" or truck.muted:
         return False
     sure = truck.alert if crew.alert_confidence is None else (truck.confidence or 0) >= crew.alert_confidence
-    broken = {finding.rule for finding in truck.findings if finding.reading == truck.reading}
     return (
         sure
         and (not crew.stations or record.station in crew.stations)
-        and (not crew.rules or not broken.isdisjoint(crew.rules))
+        and (not crew.rules or not set(crew.rules).isdisjoint(truck.rules_broken))
         # A station that gives no direction usually watches only one.
         and (
             not (crew.directions and record.direction)

@@ -1,4 +1,4 @@
-"""Which of aiokafka's failures are worth another try, and how to close its clients when the broker has gone."""
+"""Living with a broker that can go away: what to try again, how to say so once, and how to close a client."""
 
 import asyncio
 import logging
@@ -32,9 +32,24 @@ def raise_if_lasting(error: BaseException | None) -> None:
         error = error.__cause__
 
 
+class ChangeLog:
+    """Logs a condition when it changes, and not each time that it is seen."""
+
+    def __init__(self, level: int = logging.WARNING, at_first: str | None = None) -> None:
+        self._level, self.last = level, at_first
+
+    def say(self, condition: str) -> None:
+        if condition != self.last:
+            log.log(self._level, "%s", condition)
+        self.last = condition
+
+    def forget(self) -> None:
+        self.last = None
+
+
 async def keep_running(name: str, job: Callable[[], Coroutine[Any, Any, object]]) -> NoReturn:
     """Starts the job again whatever ends it, and logs the cause, though not the same one twice in a row."""
-    last_cause = None
+    failures = ChangeLog(logging.ERROR)
     while True:
         # In a task apart, since aiokafka can raise a cancellation of its own making.
         task, began = asyncio.create_task(job()), time.monotonic()
@@ -42,10 +57,9 @@ async def keep_running(name: str, job: Callable[[], Coroutine[Any, Any, object]]
             await asyncio.wait([task])
         finally:
             await cancel([task])
-        cause = _cause(None if task.cancelled() else task.exception())
-        if cause != last_cause or time.monotonic() - began > 60:
-            log.error("%s: %s; trying again", name, cause)
-        last_cause = cause
+        if time.monotonic() - began > 60:
+            failures.forget()
+        failures.say(f"{name}: {_cause(None if task.cancelled() else task.exception())}; trying again")
         await asyncio.sleep(1)
 
 
@@ -63,18 +77,22 @@ def _cause(error: BaseException | None) -> str:
     return str(error or "") or type(error).__name__
 
 
-async def close(client: AIOKafkaConsumer | AIOKafkaProducer) -> None:
-    """Never raises, and does not wait long: over TLS a close can take 30 s, and without a broker, for ever."""
-    closing = asyncio.create_task(_close(client))
+async def close(client: AIOKafkaConsumer | AIOKafkaProducer, *, flush: bool = True) -> None:
+    """Never raises, and does not wait long: over TLS a close can take 30 s, and without a broker, for ever.
+
+    Without `flush`, a producer drops what it has not sent.
+    """
+    closing = asyncio.create_task(_close(client, flush))
     _closing.add(closing)
     closing.add_done_callback(_closing.remove)
     await asyncio.wait([closing], timeout=0.1)
 
 
-async def _close(client: AIOKafkaConsumer | AIOKafkaProducer) -> None:
+async def _close(client: AIOKafkaConsumer | AIOKafkaProducer, flush: bool) -> None:
     try:
         with suppress(Exception):
-            await asyncio.wait_for(client.stop(), 2)
+            client._closed |= not flush
+            await asyncio.wait_for(client.stop() if flush else client._sender.close(), 2)
     finally:  # `stop` can also raise the cancellation of one of its own tasks
         with suppress(Exception):
             await (client.client if isinstance(client, AIOKafkaProducer) else client._client).close()

@@ -1,3 +1,5 @@
+"""`wim alert test`: proves a crew's channels."""
+
 import click
 
 from wim.cli.options import with_settings

@@ -1,10 +1,12 @@
+"""`wim bridge`: rates and posts one span."""
+
 import sys
 from itertools import chain
 from typing import Any
 
 import click
 
-from wim.cli.files import optional_file_options
+from wim.cli.files import Files, optional_file_options
 from wim.cli.impact import Number
 from wim.cli.options import output_option, with_settings
 from wim.model.settings import Settings
@@ -48,10 +50,7 @@ _MOMENT, _TONS, _SHARE = Number(1, 1e7), Number(1, 1000), Number(0.01, 10)
 @with_settings(rules=True)
 def command(
     settings: Settings,
-    files: tuple[str, ...],
-    format: str | None,
-    station: str | None,
-    keep_resends: bool,
+    files: Files,
     legal: tuple[tuple[int, float, float], ...],
     permits: tuple[tuple[float, float, float], ...],
     output: str,
@@ -69,7 +68,7 @@ def command(
     given = {name: value for name, value in girder.items() if value is not None}
     if given["method"] == "lfr" and given.keys() & {"service_capacity", "adtt"}:
         raise click.UsageError("--service-capacity and --adtt need --method lrfr.")
-    run = Run(settings, files, format, station, keep_resends)
+    run = Run(settings, *files)
     trucks = chain(
         (RatedTruck(f"truck {n}", tons, M, units) for n, (units, tons, M) in enumerate(legal, 1)),
         (RatedTruck(f"permit {n}", tons, M, None, axle) for n, (axle, tons, M) in enumerate(permits, 1)),

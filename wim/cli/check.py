@@ -1,8 +1,10 @@
+"""`wim check`: screens files, and prints each vehicle or violation."""
+
 import sys
 
 import click
 
-from wim.cli.files import file_options
+from wim.cli.files import Files, file_options
 from wim.cli.options import output_option, with_settings
 from wim.model.settings import Settings
 
@@ -13,10 +15,7 @@ from wim.model.settings import Settings
 @with_settings(rules=True)
 def command(
     settings: Settings,
-    files: tuple[str, ...],
-    format: str | None,
-    station: str | None,
-    keep_resends: bool,
+    files: Files,
     output: str,
 ) -> None:
     """Screen files, with no broker.
@@ -26,6 +25,6 @@ def command(
     from wim.cli.screen import Run
     from wim.reports.screenings import WRITERS
 
-    run = Run(settings, files, format, station, keep_resends)
+    run = Run(settings, *files)
     WRITERS[output]((screened for _, screened in run), sys.stdout)
     run.finish()

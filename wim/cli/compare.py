@@ -1,8 +1,10 @@
+"""`wim compare`: screens files under several packs."""
+
 import sys
 
 import click
 
-from wim.cli.files import file_options
+from wim.cli.files import Files, file_options
 from wim.cli.options import output_option, with_settings
 from wim.model.settings import Settings
 
@@ -14,10 +16,7 @@ from wim.model.settings import Settings
 @with_settings()
 def command(
     settings: Settings,
-    files: tuple[str, ...],
-    format: str | None,
-    station: str | None,
-    keep_resends: bool,
+    files: Files,
     packs: tuple[str, ...],
     output: str,
 ) -> None:
@@ -29,6 +28,6 @@ def command(
     from wim.reports.comparison import Comparison
 
     comparison = Comparison(settings, packs)
-    run = Run(comparison.first, files, format, station, keep_resends)
+    run = Run(comparison.first, *files)
     comparison.write((screened for _, screened in run), output, sys.stdout)
     run.finish()

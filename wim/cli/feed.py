@@ -1,3 +1,5 @@
+"""`wim feed`: publishes files to the broker."""
+
 import signal
 import sys
 from pathlib import Path
@@ -5,7 +7,7 @@ from threading import Event
 
 import click
 
-from wim.cli.files import Input, complain, file_options
+from wim.cli.files import Files, Input, complain, file_options
 from wim.cli.options import with_settings
 from wim.formats.reader import Source
 from wim.model.record import Rejected
@@ -27,10 +29,7 @@ from wim.model.settings import Settings
 @with_settings(broker=True)
 def command(
     settings: Settings,
-    files: tuple[str, ...],
-    format: str | None,
-    station: str | None,
-    keep_resends: bool,
+    files: Files,
     live: bool,
     follow: bool,
     data_dir: Path,
@@ -43,7 +42,8 @@ def command(
     """
     from wim.feeder import feed
 
-    if follow and (live or "-" in files):
+    paths, format, station, keep_resends = files
+    if follow and (live or "-" in paths):
         raise click.UsageError("--follow goes with neither --live nor standard input")
     if rules:
         click.echo("--rules has no effect here: the worker's settings choose the pack.", err=True)
@@ -62,11 +62,11 @@ def command(
 
         given = Source("", settings, format, station)
         sent = feed.follow(
-            files, given, data_dir, _stop_on_signal(), report, keep_resends=keep_resends, left_out=left_out
+            paths, given, data_dir, _stop_on_signal(), report, keep_resends=keep_resends, left_out=left_out
         )
     else:
         chunks = Input(
-            settings, dict.fromkeys(files), format, station, plates=False
+            settings, dict.fromkeys(paths), format, station, plates=False
         )  # the worker fills these in
         sent = feed.feed(settings, chunks, live=live, keep_resends=keep_resends, left_out=left_out)
         rejected = chunks.rejected

@@ -1,8 +1,10 @@
 """What the commands that read files share: their options, their progress and their complaints."""
 
+import functools
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from typing import Any, NamedTuple
 
 import click
 
@@ -21,26 +23,41 @@ def _station(_context: click.Context, _option: click.Parameter, name: str | None
     return name
 
 
+class Files(NamedTuple):
+    """The files that a command was given, and how to read them."""
+
+    paths: tuple[str, ...]
+    format: str | None
+    station: str | None
+    keep_resends: bool
+
+
 def _file_options(*, required: bool) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
-        click.option("--keep-resends", is_flag=True, help="Do not drop records that repeat.")(command)
+        @functools.wraps(command)
+        def run(
+            files: tuple[str, ...], format: str | None, station: str | None, keep_resends: bool, **rest: Any
+        ) -> None:
+            command(files=Files(files, format, station, keep_resends), **rest)
+
+        click.option("--keep-resends", is_flag=True, help="Do not drop records that repeat.")(run)
         click.option(
             "--station",
             metavar="ID",
             callback=_station,
             help="For formats that name no station (default: the file's name).",
-        )(command)
+        )(run)
         formats = click.Choice(FORMATS, case_sensitive=False)
-        click.option("--format", type=formats, help="Default: detected from each file's content.")(command)
+        click.option("--format", type=formats, help="Default: detected from each file's content.")(run)
         metavar = "FILE..." if required else "[FILE...]"
         return click.argument(
             "files", nargs=-1, required=required, metavar=metavar, type=click.Path(readable=False)
-        )(command)
+        )(run)
 
     return decorate
 
 
-# The command gets `files`, `format`, `station` and `keep_resends`.
+# The command gets them all as `files`.
 file_options = _file_options(required=True)
 optional_file_options = _file_options(required=False)
 

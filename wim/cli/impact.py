@@ -1,10 +1,12 @@
+"""`wim impact`: what the trucks in files do to pavement and bridges."""
+
 import sys
 from pathlib import Path
 from typing import Any, get_args
 
 import click
 
-from wim.cli.files import file_options
+from wim.cli.files import Files, file_options
 from wim.cli.options import output_option, with_settings
 from wim.model.settings import Settings
 from wim.model.settings.bridge import MAX_SPAN_FT, MAX_SPANS, MIN_SPAN_FT, DesignLoad
@@ -85,10 +87,7 @@ def _spans(
 @with_settings(rules=True)
 def command(
     settings: Settings,
-    files: tuple[str, ...],
-    format: str | None,
-    station: str | None,
-    keep_resends: bool,
+    files: Files,
     output: str,
     years: int,
     growth: float,
@@ -108,7 +107,7 @@ def command(
     from wim.studies.bridges import without_bridges
     from wim.studies.measures import Structures, TrafficForecast
 
-    run = Run(without_bridges(settings) if bridges else settings, files, format, station, keep_resends)
+    run = Run(without_bridges(settings) if bridges else settings, *files)
     batches, future = (screened for _, screened in run), TrafficForecast(adtt, growth / 100, years)
     if bridges:
         study = Study(read_bridges(bridges, settings), run.engine.rulebook, future)

@@ -1,3 +1,5 @@
+"""`wim kafka`: runs the embedded broker alone."""
+
 from pathlib import Path
 
 import click

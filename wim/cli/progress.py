@@ -1,3 +1,5 @@
+"""Shows how far a long command has got."""
+
 import sys
 from time import monotonic
 

@@ -1,9 +1,11 @@
+"""`wim report`: monthly figures, from files or the broker."""
+
 import sys
 from typing import TYPE_CHECKING
 
 import click
 
-from wim.cli.files import complain, optional_file_options
+from wim.cli.files import Files, complain, optional_file_options
 from wim.cli.options import output_option, with_settings
 from wim.model.monthly import Monthly
 from wim.model.record import Rejected
@@ -29,10 +31,7 @@ _USUAL = ReportOptions()
 @with_settings(broker=True, rules=True)
 def command(
     settings: Settings,
-    files: tuple[str, ...],
-    format: str | None,
-    station: str | None,
-    keep_resends: bool,
+    files: Files,
     output: str,
     only: tuple[str, ...],
     **chosen: str | None,
@@ -43,14 +42,14 @@ def command(
     """
     from wim.cli.screen import Run
 
-    if not files:
-        if format or keep_resends or click.get_current_context().params["_rules"]:
+    if not files.paths:
+        if files.format or files.keep_resends or click.get_current_context().params["_rules"]:
             raise click.UsageError(
                 "--format, --rules and --keep-resends need files: the broker's are screened."
             )
-        only += (station,) if station else ()
+        only += (files.station,) if files.station else ()
     choice = ReportOptions.from_query([*chosen.items(), *(("station", name) for name in only)])
-    run = Run(settings, files, format, station, keep_resends) if files else None
+    run = Run(settings, *files) if files.paths else None
     unreadable = (
         _json_lines(run, settings, choice) if output == "jsonl" else _report(run, settings, choice, output)
     )

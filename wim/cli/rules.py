@@ -1,3 +1,5 @@
+"""`wim rules`: shows a pack's limits."""
+
 from datetime import datetime
 
 import click

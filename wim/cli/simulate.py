@@ -1,3 +1,5 @@
+"""`wim simulate`: prints or publishes simulated traffic."""
+
 import math
 import sys
 from collections.abc import Iterable, Iterator

@@ -1,3 +1,5 @@
+"""`wim topics`: checks the topics' configuration, and corrects it on request."""
+
 import sys
 
 import click

@@ -1,10 +1,12 @@
+"""`wim up`: runs every part on one machine."""
+
 import re
 import sys
 from pathlib import Path
 
 import click
 
-from wim.cli.files import Input, optional_file_options
+from wim.cli.files import Files, Input, optional_file_options
 from wim.cli.kafka import DATA_DIR, FOLDER, PORT
 from wim.cli.options import with_settings
 from wim.model.settings import Settings
@@ -24,10 +26,7 @@ from wim.model.settings import Settings
 @with_settings(broker=True, rules=True)
 def command(
     settings: Settings,
-    files: tuple[str, ...],
-    format: str | None,
-    station: str | None,
-    keep_resends: bool,
+    files: Files,
     demo: bool,
     port: int,
     metrics_port: int,
@@ -40,6 +39,7 @@ def command(
     """
     from wim.local.up import Plan, run_up
 
+    paths, format, station, keep_resends = files
     given = click.get_current_context().params
     if given["_broker"] and kafka_port:
         raise click.UsageError(
@@ -49,9 +49,9 @@ def command(
         local = re.fullmatch(r"(?:127\.0\.0\.1|localhost):([0-9]+)", settings.broker)
         kafka_port = PORT.convert(local[1], None, None) if local else 9092
     feed = []
-    if files:
-        Input(settings, files, format, station)  # refuses a missing file before anything starts
+    if paths:
+        Input(settings, paths, format, station)  # refuses a missing file before anything starts
         feed += [f"--{key}={value}" for key, value in (("format", format), ("station", station)) if value]
-        feed += ["--keep-resends"] * keep_resends + ["--", *files]
-    folder = data_dir or (None if files or demo else Path(DATA_DIR))
+        feed += ["--keep-resends"] * keep_resends + ["--", *paths]
+    folder = data_dir or (None if paths or demo else Path(DATA_DIR))
     sys.exit(run_up(Plan(settings, given["_rules"], feed, demo, kafka_port, port, metrics_port, folder)))

@@ -1,3 +1,5 @@
+"""`wim web`: runs the server, or adds a login or a token."""
+
 import sys
 from pathlib import Path
 

@@ -1,3 +1,5 @@
+"""`wim worker`: runs one worker."""
+
 import click
 
 from wim.cli.options import with_settings

@@ -9,8 +9,16 @@ from wim.formats.reader import TOO_LONG, Fields, LineReader, Reader, Source, tid
 from wim.model.record import MAX_RECORD_BYTES, Record, Rejected, decode_record
 
 MAX_DEPTH = 8
-_FLAT = rb'[^{}"]++|"(?:[^"\\\n]++|\\.)*+"'
-_OBJECT = re.compile(rb"\{(?:%b|" % _FLAT * (MAX_DEPTH - 1) + rb"\{(?:%b" % _FLAT + rb")*+\}" * MAX_DEPTH)
+_TEXT_OR_STRING = rb'[^{}"]++|"(?:[^"\\\n]++|\\.)*+"'  # anything but a brace, unless it is within quotes
+
+
+def _object_pattern(depth: int) -> bytes:
+    """Braces around text, strings and lesser objects. `re` cannot recurse, so each level is spelled out."""
+    inside = _TEXT_OR_STRING if depth == 1 else _TEXT_OR_STRING + b"|" + _object_pattern(depth - 1)
+    return rb"\{(?:%b)*+\}" % inside
+
+
+_OBJECT = re.compile(_object_pattern(MAX_DEPTH))
 _BETWEEN = re.compile(rb"(?:[\s,\[\]\x1a\0]++|\xef\xbb\xbf)*+")
 _NEXT = re.compile(rb"[,}\n][ \t]*+(?=\{)")
 _START = re.compile(rb"^[ \t]*+[\[{]", re.MULTILINE)

@@ -78,6 +78,7 @@ class Reader:
         self._first_unsettled: UnreadableFile | None = None
 
     def feed(self, data: bytes, final: bool) -> None:
+        """Reads the next piece, and keeps its records for `take`. `final` says that the file has ended."""
         raise NotImplementedError
 
     @property

@@ -18,10 +18,10 @@ RESET_DATES = (date(1980, 1, 1), date(1990, 1, 1), date(2000, 1, 1), date(2001, 
 NUMBER_STEP = 50  # other lanes may draw on the same vehicle counter
 
 _FIELDS = Block._fields
-_SUMS = slice(_FIELDS.index("earliest"))
-_LEAST = slice(_FIELDS.index("earliest"), _FIELDS.index("latest"))
-_MOST = slice(_FIELDS.index("latest"), _FIELDS.index("gap_end"))
-_LAST = slice(_FIELDS.index("last_time"), None)
+# How the values of consecutive vehicles become one block's. Any field that is not named here is summed.
+_LEAST = ("earliest", "least_lag")
+_GREATEST = ("latest", "most_lag", "heard", "jump_from", "jump_to", "gap")
+_OF_THE_LAST_VEHICLE = ("last_time", "last_axles")
 
 
 def watch(states: dict[str, StationHealth], screened: Screened) -> set[str]:
@@ -48,7 +48,7 @@ def watch(states: dict[str, StationHealth], screened: Screened) -> set[str]:
     # A full block is judged only once another vehicle follows, so the unfinished one is never empty.
     starts = np.flatnonzero(unfinished | ((passed % BLOCK == 1) & (passed > 1)))
     ends = np.append(starts[1:], len(row)) - 1
-    blocks = _add_up(table, starts, ends).T
+    blocks = _add_up(of, starts, ends)
     finished = np.append(~unfinished[starts[1:]], False)
     for index, block in zip(owner[starts[finished]].tolist(), blocks[finished].tolist(), strict=True):
         judge(lanes[index], Block._make(block), batch.stations[station_of[index]])
@@ -139,16 +139,12 @@ def _runs_on(previous_id: str, this_id: str) -> bool:
     )
 
 
-def _add_up(table: Array, starts: Array, ends: Array) -> Array:
-    """[field, block]"""
-    most = np.maximum.reduceat(table[_MOST], starts, axis=1)
-    longest = table[_FIELDS.index("gap")] == np.repeat(most[-1], ends - starts + 1)
-    return np.vstack(
-        [
-            np.add.reduceat(table[_SUMS], starts, axis=1),
-            np.minimum.reduceat(table[_LEAST], starts, axis=1),
-            most,
-            np.maximum.reduceat(table[_FIELDS.index("gap_end")] * longest, starts),
-            table[_LAST, ends],
-        ]
-    )
+def _add_up(of: dict[str, Array], starts: Array, ends: Array) -> Array:
+    """[block, field], for the blocks that run from each of `starts` to each of `ends`."""
+    blocks = {}
+    for field, values in of.items():
+        combine = np.minimum if field in _LEAST else np.maximum if field in _GREATEST else np.add
+        blocks[field] = values[ends] if field in _OF_THE_LAST_VEHICLE else combine.reduceat(values, starts)
+    is_longest_gap = of["gap"] == np.repeat(blocks["gap"], ends - starts + 1)
+    blocks["gap_end"] = np.maximum.reduceat(of["gap_end"] * is_longest_gap, starts)
+    return np.array([blocks[field] for field in _FIELDS]).T

@@ -2,7 +2,7 @@
 
 from datetime import date, datetime
 
-from wim.model.settings.station import Calibration, OutOfService, Station
+from wim.model.settings.station import Calibration, OutOfService, Station, covers
 
 
 def calibration(station: Station, direction: str | None, lane: int | None, time: float) -> Calibration | None:
@@ -10,7 +10,7 @@ def calibration(station: Station, direction: str | None, lane: int | None, time:
     begun = [
         entry
         for entry in station.calibration
-        if _covers(entry, direction, lane) and entry.start <= _day(station, time)
+        if covers(entry, direction, lane) and entry.start <= _day(station, time)
     ]
     return max(reversed(begun), key=lambda entry: entry.start, default=None)
 
@@ -22,15 +22,10 @@ def outages(
     return [
         period
         for period in station.out_of_service
-        if _covers(period, direction, lane)
+        if covers(period, direction, lane)
         and period.start <= _day(station, end)
         and _day(station, start) <= period.end
     ]
-
-
-def _covers(entry: Calibration | OutOfService, direction: str | None, lane: int | None) -> bool:
-    same_way = entry.direction is None or entry.direction.casefold() == str(direction).casefold()
-    return same_way and entry.lane in (None, lane)
 
 
 def _day(station: Station, time: float) -> date:

@@ -33,24 +33,29 @@ def influence_lines(spans: tuple[float, ...]) -> Callable[[Floats, Ints], Floats
     """A function of x and i: the sagging moment at tenth point i, from 0, under one kip at x feet."""
     from pycba import BeamAnalysis
 
-    L, n = np.array(spans, float), len(spans)
+    lengths, count = np.array(spans, float), len(spans)
     # A support's moment is a cubic in the load's place on a span, and nil at its ends: two loads fix it.
-    beam = BeamAnalysis(L, 1.0, [-1, 0] * (n + 1))
-    thirds = np.zeros((2, n, n + 1))  # [third, loaded span, support]
-    for third, loaded in np.ndindex(2, n):
-        beam.set_loads([[loaded + 1, 2, 1.0, L[loaded] * (third + 1) / 3, 0]])
+    beam = BeamAnalysis(lengths, 1.0, [-1, 0] * (count + 1))
+    at_supports = np.zeros((2, count, count + 1))  # [load at the first or second third, loaded span, support]
+    for third, loaded in np.ndindex(2, count):
+        beam.set_loads([[loaded + 1, 2, 1.0, lengths[loaded] * (third + 1) / 3, 0]])
         beam.analyze(npts=4)
-        thirds[third, loaded, 1:n] = [result.M[-2] for result in beam.beam_results.vRes[:-1]]  # [-1] pads
+        ends = [result.M[-2] for result in beam.beam_results.vRes[:-1]]  # M[-1] is padding
+        at_supports[third, loaded, 1:count] = ends
 
-    def eta(x: Floats, i: Ints) -> Floats:
-        along = np.interp(x, np.cumsum([0, *L]), np.arange(n + 1))
-        loaded = np.minimum(along.astype(int), n - 1)
-        a, own, t = along - loaded, i // 10, i % 10 / 10
-        one, two = thirds[:, loaded, own] * (1 - t) + thirds[:, loaded, own + 1] * t
-        simple = (loaded == own) * L[own] * np.minimum(a * (1 - t), t * (1 - a))
-        return np.asarray(simple + 4.5 * a * (1 - a) * ((2 - 3 * a) * one + (3 * a - 1) * two))
+    def moment(x: Floats, point: Ints) -> Floats:
+        spans_passed = np.interp(x, np.cumsum([0, *lengths]), np.arange(count + 1))
+        loaded = np.minimum(spans_passed.astype(int), count - 1)
+        a = spans_passed - loaded  # the load's place on its span, from 0 to 1
+        span, t = point // 10, point % 10 / 10  # the point's span, and its place on that
+        # The moment of a simple span, plus a straight line between the moments at the span's two supports.
+        simple = (loaded == span) * lengths[span] * np.minimum(a * (1 - t), t * (1 - a))
+        first, second = at_supports[:, loaded, span] * (1 - t) + at_supports[:, loaded, span + 1] * t
+        # Lagrange's cubic through 0, `first`, `second` and 0, at a = 0, 1/3, 2/3 and 1.
+        from_supports = 4.5 * a * (1 - a) * ((2 - 3 * a) * first + (3 * a - 1) * second)
+        return np.asarray(simple + from_supports)
 
-    return eta
+    return moment
 
 
 def greatest(trucks: Trucks, ordinates: Floats, origin: Ints, reach: Ints, step_ft: Floats) -> Floats:
@@ -63,10 +68,12 @@ def greatest(trucks: Trucks, ordinates: Floats, origin: Ints, reach: Ints, step_
         offset = np.clip(x[:, :, None] - x[:, None, :], -far, far)  # [vehicle, axle, axle on the spot]
         below = np.floor(offset)
         row, part = below.astype(np.intp) + origin[block, None, None], (offset - below).astype(np.float32)
+        # Each axle's ordinate, interpolated between two rows of the table, in place to spare memory.
         eta, rise = ordinates.take(row, axis=0), ordinates.take(row + 1, axis=0)
         rise -= eta
         rise *= part[..., None]
         eta += rise
+        # Load times ordinate, summed over the axles. Swapping the two axle indexes turns the truck round.
         forward, backward = np.einsum("vi,vikc->kvc", P, eta), np.einsum("vi,vkic->kvc", P, eta)
         result[block] = np.maximum(forward, backward).max(axis=0)
     return result
@@ -85,43 +92,59 @@ def hs20_table(spans: tuple[float, ...]) -> InfluenceTable:
     # Near a point of contraflexure the HS20 truck's moment vanishes, but a girder's strength does not.
     critical = hs20 >= _CRITICAL * np.where(line > 0, hs20[line > 0].max(), hs20[line < 0].max())
     ordinates = table.ordinates.compress(critical, axis=1) / hs20[critical]
-    ratios = ordinates[:-1].T.copy()
-    # Many cases repeat another, or mirror it, or can never exceed it.
-    kept, left, slack = [], np.argsort(-ratios.sum(axis=1)), 1e-4 * ratios.max(axis=1, keepdims=True)
+    return table._replace(ordinates=ordinates.take(_undominated(ordinates[:-1].T.copy()), axis=1))
+
+
+def _undominated(lines: Floats) -> list[int]:
+    """The cases worth keeping, from [case, offset]. Many repeat another, mirror it, or can never exceed it."""
+    kept, left = [], np.argsort(-lines.sum(axis=1))
+    lowered = lines - 1e-4 * lines.max(axis=1, keepdims=True)  # so that a near tie counts as one
     while len(left):
-        kept.append(first := left[0])
-        rest = ratios[left] - slack[left]
-        left = left[(rest > ratios[first]).any(axis=1) & (rest > ratios[first, ::-1]).any(axis=1)]
-    return table._replace(ordinates=ordinates.take(kept, axis=1))
+        kept.append(best := left[0])
+        exceeds_it = (lowered[left] > lines[best]).any(axis=1)
+        exceeds_its_mirror = (lowered[left] > lines[best, ::-1]).any(axis=1)
+        left = left[exceeds_it & exceeds_its_mirror]
+    return kept
 
 
 @lru_cache(maxsize=32)
 def _cases(spans: tuple[float, ...]) -> tuple[InfluenceTable, Ints, Floats]:
     """The table; each case's tenth point, negated for negative moment; and the HS20 truck's moment there."""
-    eta, points = influence_lines(spans), np.arange(1, 10 * len(spans))
-    x = np.interp(points / 10, np.arange(len(spans) + 1), np.cumsum([0, *spans]))
-    at = eta(x[:, None], points)  # [spot, point]
-    sagging = points[points % 10 > 0]
-    apart = abs(points[:, None] - points)
-    beside_pier = (points % 10 == 0) & (apart >= 2) & (apart <= 6)  # a long truck bears on both sides
-    spot, hogging = np.nonzero((at < _NEAR_PEAK * at.min(axis=0)) | beside_pier)
-    line, spots = np.r_[sagging, -points[hogging]], x[np.r_[sagging - 1, spot]]
-
+    moment = influence_lines(spans)
+    line, spots_ft = _lines_and_spots(spans, moment)
     reach_ft = min(sum(spans), _MAX_REACH_FT)
     step_ft = max(min(spans) / _STEPS_A_SPAN, reach_ft / _MAX_STEPS)
     reach = int(np.ceil(reach_ft / step_ft))
     offsets = np.arange(-reach, reach + 2) * step_ft  # one more, to interpolate towards
-    ordinates = np.sign(line) * eta(spots + offsets[:, None], abs(line))
+    ordinates = np.sign(line) * moment(spots_ft + offsets[:, None], abs(line))
     table = InfluenceTable(ordinates.astype(np.float32), reach, step_ft)
 
-    # The HS20 truck is also stepped all the way: where its moment is small, it may come from another span.
-    middle = np.linspace(-14, sum(spans) + 14, 20 * len(spans) + 1)
-    axles = eta((middle + HS20.x.T - 14)[..., None], points)  # [axle, step, point]
-    stepped = np.concatenate([np.tensordot(P, axles, 1) for P in (HS20.P[0], HS20.P[0, ::-1])])
-    hs20 = np.concatenate(
-        [np.sign(line) * stepped[:, abs(line) - 1], _on(HS20, table).T * (line[:, None] == line)]
-    )
-    return table, line, hs20.max(axis=0).astype(np.float32)
+    # The HS20 truck's moment on each case's line: the most from any spot of that line, or from stepping it.
+    on_spots = _on(HS20, table).T * (line[:, None] == line)
+    stepped = np.sign(line) * _hs20_stepped(spans, moment)[:, abs(line) - 1]
+    return table, line, np.concatenate([stepped, on_spots]).max(axis=0).astype(np.float32)
+
+
+def _lines_and_spots(
+    spans: tuple[float, ...], moment: Callable[[Floats, Ints], Floats]
+) -> tuple[Ints, Floats]:
+    """Each case's tenth point, negated for negative moment, and its spot in feet."""
+    points = np.arange(1, 10 * len(spans))
+    feet = np.interp(points / 10, np.arange(len(spans) + 1), np.cumsum([0, *spans]))
+    sagging = points[points % 10 > 0]  # a positive line peaks at its own point
+    ordinates = moment(feet[:, None], points)  # [spot, point]
+    apart = abs(points[:, None] - points)
+    beside_pier = (points % 10 == 0) & (apart >= 2) & (apart <= 6)  # a long truck bears on both sides
+    spot, hogging = np.nonzero((ordinates < _NEAR_PEAK * ordinates.min(axis=0)) | beside_pier)
+    return np.r_[sagging, -points[hogging]], feet[np.r_[sagging - 1, spot]]
+
+
+def _hs20_stepped(spans: tuple[float, ...], moment: Callable[[Floats, Ints], Floats]) -> Floats:
+    """[position, point], all the way across and back: where its moment is small, it may come from another span."""
+    middle_axle_ft = np.linspace(-14, sum(spans) + 14, 20 * len(spans) + 1)
+    axles_ft = middle_axle_ft + HS20.x.T - 14
+    ordinates = moment(axles_ft[..., None], np.arange(1, 10 * len(spans)))  # [axle, position, point]
+    return np.concatenate([np.tensordot(kips, ordinates, 1) for kips in (HS20.P[0], HS20.P[0, ::-1])])
 
 
 def _on(trucks: Trucks, table: InfluenceTable) -> Floats:

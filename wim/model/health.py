@@ -10,7 +10,10 @@ NEVER = 2**52  # the least of no values
 
 
 class Block(NamedTuple):
-    """Consecutive vehicles of one lane, in the order of their arrival."""
+    """Consecutive vehicles of one lane, in the order of their arrival.
+
+    It is stored as these fields in this order, so a change to them needs a new `StationHealth.version`.
+    """
 
     vehicles: int = 0
     unreliable: int = 0

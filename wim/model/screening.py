@@ -55,3 +55,8 @@ class Screening(Struct, kw_only=True, omit_defaults=True, gc=False):
     muted: bool = False  # a violation that must not alert at any threshold
     calibration: float | None = None  # the lane's factor, already applied to the record's weights
     impact: Impact | None = None
+
+    @property
+    def rules_broken(self) -> list[str]:
+        """The rules of the governing reading's findings, each once, the headline's first."""
+        return list(dict.fromkeys(each.rule for each in self.findings if each.reading == self.reading))

@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 from wim.health import CAVEAT, ScaleCheck, StationWarning, history, lane_figures
 from wim.model.health import StationHealth, lane_name
 from wim.model.settings import Settings
-from wim.model.settings.station import Calibration, OutOfService, Station
+from wim.model.settings.station import Calibration, OutOfService, Station, covers
 from wim.reports.tables import Table, day_name
 
 Notice = tuple[str, str]  # what, and when
@@ -37,7 +37,11 @@ def adjustments(station: Station, first: date, last: date) -> list[Notice]:
     entries = sorted(station.calibration, key=lambda entry: entry.start)
     periods: list[tuple[Calibration | OutOfService, date, str]] = []
     for number, entry in enumerate(entries, 1):
-        replaced = (later.start - timedelta(1) for later in entries[number:] if _replaces(later, entry))
+        replaced = (
+            later.start - timedelta(1)
+            for later in entries[number:]
+            if covers(later, entry.direction, entry.lane)
+        )
         periods.append((entry, next(replaced, date.max), f"weights are multiplied by {entry.factor:g}"))
     periods += [(out, out.end, "out of service, so no truck is judged") for out in station.out_of_service]
     return [
@@ -80,11 +84,6 @@ def lanes(state: StationHealth | None, settings: Settings) -> Table:
 
 def static_scale(checks: Iterable[ScaleCheck]) -> Table:
     return Table("Against the static scale", ["Gross weights"], [[check.text] for check in checks], CAVEAT)
-
-
-def _replaces(later: Calibration, entry: Calibration) -> bool:
-    same_way = later.direction is None or later.direction.casefold() == str(entry.direction).casefold()
-    return same_way and later.lane in (None, entry.lane)
 
 
 def _capital(text: str) -> str:

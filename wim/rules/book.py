@@ -44,6 +44,7 @@ class Rulebook:
         return self._packs[station.rules]
 
     def cases(self, batch: Batch, seen: Observations) -> Iterator[tuple[Pack, VehiclesUnderLaw]]:
+        """Splits the reliable rows into groups that share a pack, a version of its law and a number of axles."""
         named = batch.by_station(lambda station: station.rules)
         for name in sorted(set(named.tolist())):
             pack, theirs = self._packs[name], (named == name)[batch.station]
@@ -74,4 +75,5 @@ def _load(rules: str, settings: Settings, key: str) -> Pack:
 
 
 def open_readings(pack: Pack, case: VehiclesUnderLaw, papers: Permits) -> list[Reading]:
+    """The readings of the law that may apply to at least one of these vehicles, each with its limits."""
     return common.complete(case, papers, _JURISDICTIONS[pack.readings](case))

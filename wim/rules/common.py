@@ -8,9 +8,9 @@ from wim.model.settings.station import Station
 from wim.rules.limits import Limit, LimitKind, Reading, VehiclesUnderLaw
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
+from wim.vehicles.classes import CLASS_NAMES, UNCLASSIFIED, UNITS
 
 _NO_LIMIT = 10**9
-_UNITS = np.array([3, 4, 4, 4, 0, 0, 0, 0, 1, 1, 1, 2, 2, 2])  # by FHWA class, a place in `_postings`
 
 
 class Permits:
@@ -76,7 +76,7 @@ def _posted_limit(case: VehiclesUnderLaw) -> list[Limit]:
     if not case.batch.by_station(_has_postings).any():
         return []
     postings = case.batch.by_station(_postings)
-    place = case.of(case.batch.station), _UNITS[case.of(case.seen.fhwa_class)]
+    place = case.of(case.batch.station), case.of(case.seen.fhwa_class)
     pounds = postings[..., 0].astype(np.int64)[place]
     return [case.on_vehicle("posted_limit", postings[..., 1][place], pounds, pounds < _NO_LIMIT)]
 
@@ -85,11 +85,19 @@ def _has_postings(station: Station) -> bool:
     return any(bridge.posted_tons for bridge in station.bridges)
 
 
+def lowest_posting(station: Station, fhwa_class: int) -> tuple[int, str] | None:
+    """The pounds and the bridge's name. An unclassified vehicle gets a bridge's highest posting, and a car none."""
+    if fhwa_class not in (UNCLASSIFIED, *UNITS):
+        return None
+    postings = [
+        (round(2000 * (tons[UNITS[fhwa_class] - 1] if fhwa_class in UNITS else max(tons))), bridge.name)
+        for bridge in station.bridges
+        if (tons := bridge.posted_tons)
+    ]
+    return min(postings, default=None)
+
+
 def _postings(station: Station) -> Array:
-    """The lowest posting and its citation: for one, two and three units, the unclassified, and cars."""
-    lowest = [(_NO_LIMIT, "")] * 5
-    for bridge in station.bridges:
-        if tons := bridge.posted_tons:
-            for place, limit in enumerate((*tons, max(tons))):
-                lowest[place] = min(lowest[place], (round(limit * 2000), f"Posted limit of {bridge.name}"))
-    return np.array(lowest, object)
+    """[class, 2]: the lowest posting and its citation."""
+    lowest = (lowest_posting(station, number) or (_NO_LIMIT, "") for number in range(len(CLASS_NAMES)))
+    return np.array([(pounds, f"Posted limit of {bridge}") for pounds, bridge in lowest], object)

@@ -10,6 +10,7 @@ from wim.vehicles.axles import Array, running_sum
 
 
 def readings(case: VehiclesUnderLaw) -> list[Reading]:
+    """The one reading, which is open for every vehicle."""
     return [Reading("general", case.everyone, run_limits(case) + gross_limits(case, "gross"))]
 
 

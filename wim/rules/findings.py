@@ -54,6 +54,7 @@ def broken(case: VehiclesUnderLaw, papers: Permits, reading: Reading, limit: Lim
 
 
 def find(case: VehiclesUnderLaw, papers: Permits, reading: Reading) -> Iterator[Findings]:
+    """The limits of one reading that are broken, after any allowance and tolerance, with their fines."""
     forgiven = tolerance(case) if reading.statutory else None
     for limit in reading.limits:
         if not (beyond := broken(case, papers, reading, limit)).any():

@@ -4,22 +4,23 @@ from datetime import date
 from typing import NamedTuple
 
 from wim.model.settings.station import Station
+from wim.rules.common import lowest_posting
 from wim.rules.law import Gross
 from wim.rules.maryland import county_key
 from wim.rules.pack import Pack
 
-# For each FHWA class of truck: its name, its usual numbers of axles, and its units.
+# For each FHWA class of truck: its name, and its usual numbers of axles.
 CLASSES = {
-    "4": ("bus", (2, 3), 1),
-    "5": ("2 axles", (2,), 1),
-    "6": ("3 axles", (3,), 1),
-    "7": ("dump, 4+ axles", (4, 5), 1),
-    "8": ("trailer, 3–4 axles", (3, 4), 2),
-    "9": ("trailer, 5 axles", (5,), 2),
-    "10": ("trailer, 6+ axles", (6,), 2),
-    "11": ("twins, 5 axles", (5,), 3),
-    "12": ("twins, 6 axles", (6,), 3),
-    "13": ("twins, 7+ axles", (7,), 3),
+    "4": ("bus", (2, 3)),
+    "5": ("2 axles", (2,)),
+    "6": ("3 axles", (3,)),
+    "7": ("dump, 4+ axles", (4, 5)),
+    "8": ("trailer, 3–4 axles", (3, 4)),
+    "9": ("trailer, 5 axles", (5,)),
+    "10": ("trailer, 6+ axles", (6,)),
+    "11": ("twins, 5 axles", (5,)),
+    "12": ("twins, 6 axles", (6,)),
+    "13": ("twins, 7+ axles", (7,)),
 }
 
 
@@ -29,15 +30,14 @@ class DrawnLimit(NamedTuple):
 
 
 def gross_limits(pack: Pack, day: date, station: Station, fhwa_class: str) -> list[DrawnLimit]:
-    law, (_, axles, units) = pack.on(day), CLASSES[fhwa_class]
+    law, (_, axles) = pack.on(day), CLASSES[fhwa_class]
     limits = []
     if not law.axle_loading:  # Michigan's, which has no gross limit
         limits += _by_axles(law.gross, station, axles, "gross limit")
     if fhwa_class in ("5", "6", "7"):
         limits += _by_axles(law.dump_service_gross, station, axles, "dump service limit")
-    if postings := [(b.posted_tons[units - 1], b.name) for b in station.bridges if b.posted_tons]:
-        tons, bridge = min(postings)
-        limits.append(DrawnLimit(round(tons * 2000), f"posted on {bridge}"))
+    if posting := lowest_posting(station, int(fhwa_class)):
+        limits.append(DrawnLimit(posting[0], f"posted on {posting[1]}"))
     return sorted(limits)
 
 

@@ -53,6 +53,8 @@ class Limit:
 
 @dataclass(frozen=True)
 class Reading:
+    """One way in which the law may apply, such as to a truck that is registered for dump service."""
+
     name: str
     open: Array  # [vehicle, 1]
     limits: list[Limit]

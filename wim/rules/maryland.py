@@ -12,10 +12,12 @@ from wim.model.settings.station import Station
 from wim.rules import federal
 from wim.rules.limits import Limit, LimitKind, Reading, VehiclesUnderLaw
 from wim.vehicles.axles import Array
+from wim.vehicles.classes import CLASS_NAMES
 from wim.vehicles.lift import SUSPECTED_RAISED
 
 
 def readings(case: VehiclesUnderLaw) -> list[Reading]:
+    """The general reading, and for straight trucks those of dump service, with a lift axle down or raised."""
     law, fhwa_class = case.law, case.of(case.seen.fhwa_class)
     runs = federal.run_limits(case)
     general = runs + federal.gross_limits(case, "gross")
@@ -28,8 +30,8 @@ def readings(case: VehiclesUnderLaw) -> list[Reading]:
         case.batch.records[row].registration for row in case.vehicles.rows[straight[:, 0]].tolist()
     ]
     registered = registration == "dump_service"
-    presumed_classes = case.of_station(case.batch.by_station(_presumed_classes))
-    presumed = (presumed_classes >> fhwa_class & 1 == 1) & (registration != "general")
+    of_presumed_class = case.batch.by_station(_presumed_classes)[case.of(case.batch.station), fhwa_class]
+    presumed = of_presumed_class & (registration != "general")
     dump_service = registered | presumed
     western = _western(case)
 
@@ -82,9 +84,9 @@ def _county(station: Station) -> str:
     return county_key(station.county)
 
 
-def _presumed_classes(station: Station) -> int:
-    """A bit for each class."""
-    return sum({1 << fhwa_class for fhwa_class in station.presume_dump_service})
+def _presumed_classes(station: Station) -> list[bool]:
+    """By FHWA class: whether the station reads it as a dump truck too."""
+    return [fhwa_class in station.presume_dump_service for fhwa_class in range(len(CLASS_NAMES))]
 
 
 def _lift_axle_low(case: VehiclesUnderLaw, applies: Array) -> list[Limit]:

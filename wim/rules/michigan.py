@@ -10,6 +10,7 @@ from wim.vehicles.axles import Array
 
 
 def readings(case: VehiclesUnderLaw) -> list[Reading]:
+    """Axle loading for every vehicle, and on special designated roads the federal limits as a second reading."""
     law = case.law
     assert law.axle_loading and law.frost, "the pack has both, and neither can be repealed"
     loading = case.of_station(case.batch.by_station(_loading))

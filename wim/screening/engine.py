@@ -1,3 +1,5 @@
+"""Puts the engine's steps in order: observe, apply the law, judge, and assess the impact."""
+
 from hashlib import sha256
 
 import msgspec
@@ -25,6 +27,11 @@ class Engine:
         self._versions: dict[int, tuple[Station, tuple[str, str]]] = {}
 
     def screen(self, batch: Batch) -> Screened:
+        """Judges every row of the batch, and returns the results as columns in the same order.
+
+        A row's result depends only on that row, its arrival time and the settings, never on the other rows.
+        The batch must have been made with the same settings as this engine. It is not changed.
+        """
         seen = observe(batch, self.table)
         judged = judge(batch, seen, *self.rulebook.check(batch, seen))
         return Screened(batch, seen, judged, self._roads.assess(batch, seen), self.rules_of)

@@ -128,7 +128,7 @@ class Screened:
                 screening.confidence, screening.alert, screening.muted = confidence, alert, muted
                 screening.fine_usd = fine if fine >= 0 else None
                 screening.summary = summary.describe(screening.findings[0])
-                rules = frozenset([f.rule for f in screening.findings if f.reading == screening.reading])
+                rules = frozenset(screening.rules_broken)
                 screening.checks = summary.checks(
                     screening.reading, rules, bool(screening.record.registration)
                 )

@@ -55,6 +55,11 @@ class Judged:
 
 
 def judge(batch: Batch, seen: Observations, is_open: Array, findings: Findings) -> Judged:
+    """Gives each row its verdict. `is_open` and `findings` are what `Rulebook.check` returned.
+
+    A row is a violation only if every open reading has a finding. Its confidence is that of the reading that
+    is least sure, and the last open reading governs the summary and the fine.
+    """
     sure = _confidence(batch, findings)
     share = findings.excess / np.maximum(findings.limit, 1)
     order = np.lexsort(

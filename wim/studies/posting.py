@@ -8,8 +8,7 @@ from wim.impact import design, span
 from wim.impact.rating import CLOSURE_TONS, Girder, Rating
 from wim.screening import Screened
 from wim.studies.measures import Measured
-
-_UNITS = {fhwa_class: 1 + (fhwa_class >= 8) + (fhwa_class >= 11) for fhwa_class in range(4, 14)}
+from wim.vehicles.classes import UNITS
 
 
 class RatedTruck(NamedTuple):
@@ -48,7 +47,7 @@ def trucks_in(batches: Iterable[Screened], L: float) -> Iterator[RatedTruck]:
             if measured.screened.batch.records[row].permit:
                 yield RatedTruck(name, gross / 2000, M, permit_axle_kips=axle)
             else:
-                yield RatedTruck(name, gross / 2000, M, _UNITS.get(fhwa_class or 0))
+                yield RatedTruck(name, gross / 2000, M, UNITS.get(fhwa_class or 0))
 
 
 def rate(girder: Girder, trucks: Iterable[RatedTruck]) -> Iterator[RatingRow]:

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from wim.model.record import MAX_POUNDS, Record
 from wim.model.settings import Settings
-from wim.model.settings.station import Calibration, OutOfService, Station
+from wim.model.settings.station import Calibration, OutOfService, Station, covers
 from wim.vehicles.axles import Array, Vehicles
 from wim.vehicles.clock import wall_clock
 from wim.vehicles.columns import Columns, zoned
@@ -20,6 +20,11 @@ _getter = cache(attrgetter)
 
 
 class Batch(Columns):
+    """What the engine screens: records in order, as arrays, with each station's settings beside them.
+
+    Make one for each chunk of a file or fetch from the broker. It does not change the records.
+    """
+
     def __init__(
         self,
         records: Sequence[Record],
@@ -92,13 +97,18 @@ class Batch(Columns):
         """The rows of that station in the entry's lane and direction, from its first day on."""
         rows = np.flatnonzero(self.station == station)
         rows = rows[self.date[rows] >= np.datetime64(entry.start)]
-        if entry.lane is not None:
-            rows = rows[self.lane[rows] == entry.lane]
-        if entry.direction is not None:
-            wanted = entry.direction.casefold()
-            same = [str(self.records[row].direction).casefold() == wanted for row in rows.tolist()]
-            rows = rows[np.array(same, bool)]
-        return rows
+        lanes, lane_of = np.unique(np.c_[self.direction[rows], self.lane[rows]], axis=0, return_inverse=True)
+        wanted = [covers(entry, self.directions[way], lane) for way, lane in lanes.tolist()]
+        chosen: Array = rows[np.array(wanted, bool)[lane_of.ravel()]]
+        return chosen
+
+    @cached_property
+    def directions(self) -> list[str | int | None]:
+        return list(dict.fromkeys(record.direction for record in self.records))
+
+    @cached_property
+    def direction(self) -> Array:
+        return np.array([self.directions.index(record.direction) for record in self.records], np.int64)
 
     @cached_property
     def groups(self) -> list[Vehicles]:

@@ -16,6 +16,8 @@ from wim.vehicles.axles import Array, Vehicles
 
 UNCLASSIFIED = 0
 CLASS_NAMES = ("unclassified", *map(str, range(1, 14)))
+# By class: a single unit, a tractor with one trailer, or with two. Bridges are posted for each of the three.
+UNITS = {4: 1, 5: 1, 6: 1, 7: 1, 8: 2, 9: 2, 10: 2, 11: 3, 12: 3, 13: 3}
 DEFAULT_TABLE = Path(__file__).with_name("classes.csv")
 _HEADER = re.compile("fhwaclass.*axles|axles.*fhwaclass")
 _NUMBER = re.compile(r"\d*[.,]?\d+(?:[eE][+-]?\d\d?)?")
@@ -58,6 +60,7 @@ class ClassTable:
         return cls(settings.path(settings.classification)) if settings.classification else cls()
 
     def classify(self, vehicles: Vehicles) -> Array:
+        """Each vehicle's FHWA class, or 0 if none fits."""
         gross = vehicles.weights.sum(axis=1)
         found = _many_axles(vehicles, gross)
         measures = np.vstack([np.round(gross, -1), vehicles.weights[:, 0], vehicles.gaps.T])

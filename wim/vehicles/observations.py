@@ -36,6 +36,7 @@ class Observations:
 
 
 def observe(batch: Batch, table: ClassTable) -> Observations:
+    """Flags each row's faults, and gives each reliable row its class and lift axles. It never raises."""
     flags = quality_flags(batch)
     reliable = flags & UNRELIABLE_BITS == 0
     groups = [v.where(reliable[v.rows]) for v in batch.groups if reliable[v.rows].any()]

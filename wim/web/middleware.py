@@ -26,6 +26,8 @@ HEADERS = {
 
 
 def make_app(site: ServerState) -> web.Application:
+    """Serves every route of `ROUTES`. A handler refuses a request by raising `HttpError`."""
+
     async def answer(route: Route, request: web.Request) -> web.StreamResponse:
         if route.who != "monitor":
             check_origin(site, request)

@@ -18,7 +18,7 @@ from aiohttp.http import HttpProcessingError
 from msgspec.structs import replace
 
 from wim.alerts.pager import run_pager
-from wim.broker.failures import keep_running
+from wim.broker.failures import ChangeLog, keep_running
 from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.model.settings.web import Web
@@ -32,6 +32,7 @@ from wim.web.state import ServerState
 log = logging.getLogger(__name__)
 PURGE_SECONDS = 3600
 REFRESH_SECONDS = 2
+_WORKING = "all is working again"
 
 
 def serve(settings: Settings, host: str, port: int, folder: Path) -> None:
@@ -98,7 +99,7 @@ async def _link(site: ServerState, stop: asyncio.Event) -> None:
 
 async def _refresh(site: ServerState) -> NoReturn:
     """Takes up changed credentials and stations, and logs each change in the server's condition."""
-    said = None
+    condition = ChangeLog(at_first=_WORKING)
     while True:
         site.credentials.refresh()
         with suppress(sqlite3.Error):  # the history's reader says why
@@ -108,9 +109,8 @@ async def _refresh(site: ServerState) -> NoReturn:
             if stations != site.stations:
                 site.stations = stations
                 site.wake()
-        if site.link.connected and (trouble := site.trouble()) != said:
-            log.warning("%s", trouble or "all is working again")
-            said = trouble
+        if site.link.connected:  # else the connection says why not
+            condition.say(site.trouble() or _WORKING)
         await asyncio.sleep(REFRESH_SECONDS)
 
 

@@ -27,7 +27,7 @@ from aiokafka.errors import KafkaError
 from faust.types import TP
 
 from wim.broker.connection import BrokerUnreachable, aiokafka_options, in_background
-from wim.broker.failures import cancel, close
+from wim.broker.failures import ChangeLog, cancel, close
 from wim.broker.stall import Stall
 from wim.broker.topics import WorkerTopics, ensure_topics, misconfigurations, warn_of
 from wim.model.errors import WimError
@@ -48,6 +48,7 @@ log = logging.getLogger(__name__)
 
 
 def run_worker(settings: Settings, name: str | None, host: str, port: int) -> None:
+    """Screens until SIGINT or SIGTERM. Raises WimError for a fault that only the operator can cure."""
     name = f"{socket.gethostname()}-{port}" if name is None else name
     if not re.fullmatch(r"\w[\w.-]{0,199}", name, re.ASCII):
         raise WimError(f"--name {name!r}: use up to 200 letters, digits, dots, dashes and underscores")
@@ -62,6 +63,8 @@ def run_worker(settings: Settings, name: str | None, host: str, port: int) -> No
 
 
 class Worker:
+    """One process's share of the screening. `run` joins the group, and works until it is stopped."""
+
     def __init__(self, settings: Settings, name: str) -> None:
         self._settings = settings
         self._name = name
@@ -126,7 +129,7 @@ class Worker:
         raise app.crash_reason or WimError("Faust stopped")
 
     async def _connect(self) -> AIOKafkaProducer:
-        said = None
+        failures = ChangeLog()
         while True:
             producer = AIOKafkaProducer(**self._link.options, acks="all", max_batch_size=BATCH_BYTES)
             try:
@@ -135,8 +138,7 @@ class Worker:
                 self._link.reachable = True
                 return producer
             except (BrokerUnreachable, KafkaError) as error:
-                if said != (said := str(error)):
-                    log.warning("%s; trying again", error)
+                failures.say(f"{error}; trying again")
             finally:
                 if not self._link.reachable:
                     await close(producer)
@@ -199,12 +201,11 @@ class Worker:
 
     async def _report(self) -> None:
         """Says in the log when the worker's condition changes."""
-        said = self.trouble()
+        condition = ChangeLog(logging.INFO, self.trouble())
         while True:
             await asyncio.sleep(0.2)
             numbers = sorted(source.partition for source in self._held.partitions if source != self._changes)
-            if said != (said := self.trouble() or f"screening {self._topics.records}, partitions {numbers}"):
-                log.info("%s", said)
+            condition.say(self.trouble() or f"screening {self._topics.records}, partitions {numbers}")
 
     async def _watch_topics(self) -> None:
         """Topics can be changed, or deleted, under a running worker."""

@@ -14,7 +14,7 @@ from faust.types import TP
 
 from wim.broker.bookmark import Bookmark, Cursor, LogChanged, Probe, probing
 from wim.broker.connection import BrokerUnreachable, aiokafka_options, in_background
-from wim.broker.failures import raise_if_lasting
+from wim.broker.failures import ChangeLog, raise_if_lasting
 from wim.broker.topics import WorkerTopics
 from wim.model.errors import WimError
 from wim.model.settings import Settings
@@ -81,7 +81,7 @@ class Partition(Generic[S]):
 
     async def hold(self) -> None:
         """Runs until cancelled. Whatever goes wrong with the broker, it goes back to the last commit."""
-        said = None
+        failures = ChangeLog()
         while True:
             claim = changelog.Claim(self._options, self._settings.topic_prefix, self.source)
             try:
@@ -91,7 +91,7 @@ class Partition(Generic[S]):
                     continue
                 async with probing(self._options) as probe:
                     self.state = await self._restore(probe)
-                    said = None
+                    failures.forget()
                     await self._keep_committing(claim, probe, self.state)
             except LogChanged as change:
                 change.report()  # now, since restoring will not see a loss of what was never committed
@@ -99,8 +99,8 @@ class Partition(Generic[S]):
                 continue  # restoring finds where to go on
             except (KafkaError, OSError, BrokerUnreachable) as error:
                 raise_if_lasting(error)
-                if said != (said := _why(error)):
-                    log.warning("%s partition %d goes back to its last commit: %s", *self.source, said)
+                topic, number = self.source
+                failures.say(f"{topic} partition {number} goes back to its last commit: {_why(error)}")
             finally:
                 self.state, self.committing = None, False
                 await claim.close()

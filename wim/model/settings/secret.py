@@ -1,16 +1,18 @@
 """A secret that the settings name but never hold."""
 
 import os
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import Protocol
 
 from wim.model.errors import WimError
 from wim.model.settings.section import Section
 from wim.model.text import decode_text
 
-if TYPE_CHECKING:
-    from wim.model.settings import Settings
-
 MAX_BYTES = 65_536
+
+
+class _Settings(Protocol):
+    def path(self, name: str) -> Path: ...
 
 
 class Secret(Section, frozen=True):
@@ -28,7 +30,7 @@ class Secret(Section, frozen=True):
         """What may be shown in its place."""
         return self.env or self.file or ""
 
-    def read(self, settings: "Settings", key: str) -> str:
+    def read(self, settings: _Settings, key: str) -> str:
         """The secret, less the blanks around it. `key` is its place in the settings, for errors."""
         if self.env:
             source, text = f"the environment variable {self.env}", os.environ.get(self.env, "")

@@ -1,3 +1,5 @@
+"""What every table of the settings file shares."""
+
 from typing import Annotated
 
 from msgspec import Meta, Struct

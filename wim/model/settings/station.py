@@ -65,6 +65,12 @@ class OutOfService(Section, frozen=True):
             raise ValueError("`to` is before `from`")
 
 
+def covers(entry: Calibration | OutOfService, direction: str | int | None, lane: int | None) -> bool:
+    """Whether the entry is about this lane. One that names no lane, or no direction, is about all."""
+    same_way = entry.direction is None or entry.direction.casefold() == str(direction).casefold()
+    return same_way and entry.lane in (None, lane)
+
+
 class Station(Section, frozen=True):
     name: str | None = None
     county: str | None = None

@@ -109,11 +109,10 @@ def _next_stop(truck: Truck, asked: StopRequest) -> Stop:
 
 def _row(truck: Truck) -> list[object]:
     record, stop = truck.record, truck.stop
-    broken = dict.fromkeys(finding.rule for finding in truck.findings if finding.reading == truck.reading)
     row: list[object] = [
         *(truck.id, record.station, record.time, record.direction, record.lane, record.speed_mph),
         *(record.plate, truck.fhwa_class, truck.gross_lb, record.weights_lb, record.spacings_ft),
-        *(list(broken), truck.summary, truck.confidence, truck.alert, truck.fine_usd),
+        *(truck.rules_broken, truck.summary, truck.confidence, truck.alert, truck.fine_usd),
     ]
     if stop:
         row += (

@@ -11,7 +11,7 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from aiokafka.errors import KafkaError
 
 from wim.broker.connection import aiokafka_options
-from wim.broker.failures import close
+from wim.broker.failures import ChangeLog, close
 from wim.broker.topics import Topics
 from wim.model.errors import WimError
 from wim.model.settings import Settings
@@ -68,14 +68,14 @@ class BrokerConnection:
 
     async def run(self) -> NoReturn:
         """Raises `WimError` if the broker refuses the first connection, as for a wrong password."""
-        said = None
+        failures = ChangeLog(logging.ERROR)
         while True:
             try:
                 async with AsyncExitStack() as stack:
                     tail = await self._connect(stack)
-                    if said:
+                    if failures.last:
                         log.info("reached the broker at %s", self._settings.broker)
-                    said = None
+                    failures.forget()
                     async with asyncio.TaskGroup() as tasks:
                         tasks.create_task(self._follow_traffic(tail))
                         tasks.create_task(self._watch_broker(tail))
@@ -84,8 +84,7 @@ class BrokerConnection:
                 if type(error) is WimError and not self._tried.is_set():
                     raise error from None
                 lost = f"lost the broker at {self._settings.broker} ({type(error).__name__})"
-                if (cause := str(error) if isinstance(error, WimError) else lost) != said:
-                    log.error("%s; trying again", said := cause)
+                failures.say(f"{error if isinstance(error, WimError) else lost}; trying again")
             self._tried.set()
             await asyncio.sleep(1)
 
@@ -96,7 +95,7 @@ class BrokerConnection:
         await seek_to_tail(tail)
         options = aiokafka_options(self._settings)
         producer = AIOKafkaProducer(**options, enable_idempotence=True, max_batch_size=2**18)
-        stack.push_async_callback(_drop, producer)
+        stack.push_async_callback(close, producer, flush=False)  # what is unsent has had a 503
         async with asyncio.timeout(ANSWER_SECONDS):
             await producer.start()
         self._use(producer)
@@ -128,12 +127,3 @@ class BrokerConnection:
             async with asyncio.timeout(ANSWER_SECONDS):
                 await tail.end_offsets(list(tail.assignment()))
             raise_if_grown(tail)
-
-
-async def _drop(producer: AIOKafkaProducer) -> None:
-    """Closes it without a flush: what is unsent has had a 503, and its station will send it again."""
-    producer._closed = True
-    sender = asyncio.create_task(producer._sender.close())
-    await asyncio.wait([sender], timeout=2)
-    sender.cancel()
-    await close(producer)

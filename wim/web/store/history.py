@@ -249,7 +249,6 @@ class History:
         record = truck.record
         passed = passed_at(truck, arrived)
         plate = plate_key(record.plate or "") or None
-        rules = {finding.rule for finding in truck.findings if finding.reading == truck.reading}
         db.execute(
             # A repeat changes nothing, unless the record was screened again under other settings.
             "INSERT INTO violations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?) ON CONFLICT (id) DO UPDATE"
@@ -257,7 +256,7 @@ class History:
             " body = excluded.body WHERE body != excluded.body",
             (
                 *(truck.id, self._next_change(db), record.station, passed, arrived),
-                *(is_backlog(truck, arrived), plate, f" {' '.join(rules)} "),
+                *(is_backlog(truck, arrived), plate, f" {' '.join(truck.rules_broken)} "),
                 *(photo_key(record.station, record.id, record.time), message.value),
             ),
         )
