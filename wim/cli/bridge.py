@@ -60,7 +60,7 @@ def command(
 
     By load factor (lfr) or load and resistance factor (lrfr), for the trucks in the files or those given.
     """
-    from wim.cli.screen import Run
+    from wim.cli.run import Run
     from wim.impact.rating import Girder
     from wim.reports.impact.rating import write
     from wim.studies.posting import RatedTruck, trucks_in

@@ -22,7 +22,7 @@ def command(
 
     The table lists the violations and then sums up; jsonl and csv give every vehicle.
     """
-    from wim.cli.screen import Run
+    from wim.cli.run import Run
     from wim.reports.screenings import WRITERS
 
     run = Run(settings, *files)

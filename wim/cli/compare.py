@@ -24,10 +24,10 @@ def command(
 
     The table and csv count trucks by class and axles; jsonl lists every truck whose verdict changes.
     """
-    from wim.cli.screen import Run
+    from wim.cli.run import Run
     from wim.reports.comparison import Comparison
 
     comparison = Comparison(settings, packs)
     run = Run(comparison.first, *files)
     comparison.write((screened for _, screened in run), output, sys.stdout)
-    run.finish()
+    run.finish(packs)

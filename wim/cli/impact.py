@@ -100,7 +100,7 @@ def command(
 
     The table and the page list the worst trucks and the totals; csv gives every truck.
     """
-    from wim.cli.screen import Run
+    from wim.cli.run import Run
     from wim.formats.bridges import read_bridges
     from wim.reports.impact.output import write_effects, write_study
     from wim.reports.impact.study import Study

@@ -13,7 +13,7 @@ from wim.model.settings import Settings
 from wim.reports.options import ReportOptions
 
 if TYPE_CHECKING:
-    from wim.cli.screen import Run
+    from wim.cli.run import Run
 
 _USUAL = ReportOptions()
 
@@ -40,7 +40,7 @@ def command(
 
     From files, or without files from the broker. jsonl and csv give every month unless one is chosen.
     """
-    from wim.cli.screen import Run
+    from wim.cli.run import Run
 
     if not files.paths:
         if files.format or files.keep_resends or click.get_current_context().params["_rules"]:
@@ -49,7 +49,7 @@ def command(
             )
         only += (files.station,) if files.station else ()
     choice = ReportOptions.from_query([*chosen.items(), *(("station", name) for name in only)])
-    run = Run(settings, *files) if files.paths else None
+    run = Run(settings, *files, figures_only=True) if files.paths else None
     unreadable = (
         _json_lines(run, settings, choice) if output == "jsonl" else _report(run, settings, choice, output)
     )

@@ -20,12 +20,20 @@ _SMALL = 2_000  # files with fewer rows share a chunk, since every chunk has a f
 
 
 def read_files(
-    paths: Iterable[str | Path], settings: Settings, *, format: str | None = None, station: str | None = None
+    paths: Iterable[str | Path],
+    settings: Settings,
+    *,
+    format: str | None = None,
+    station: str | None = None,
+    small: bool = False,
 ) -> Iterator[Chunk]:
-    """Raises WimError at once if a path is missing. A file that cannot be read is one rejection, or if it is
-    all the input, a WimError."""
+    """The files' records and rejected rows, in order.
+
+    Raises WimError at once if a path is missing. A file that cannot be read is one rejection, or if it is all
+    the input, a WimError. `small` is for a caller that would rather have many chunks that fit the cache.
+    """
     files = find_files(paths)
-    return _read_all(files, Source("", settings, format, station))
+    return _read_all(files, Source("", settings, format, station, small))
 
 
 def find_files(paths: Iterable[str | Path]) -> list[Path]:
@@ -63,7 +71,7 @@ def _read_all(files: list[Path], given: Source) -> Iterator[Chunk]:
             else:
                 held = chunk
             rows = len(held.records) + len(held.rejected)
-            if rows >= _SMALL or (rows and read_any and size is None):
+            if rows >= _SMALL or (rows and read_any and (size is None or given.small_chunks)):
                 yield held
                 held = Chunk()
         done += size or 0
@@ -89,7 +97,7 @@ def read_file(file: IO[bytes], source: Source) -> Iterator[tuple[str, Chunk | Un
             parser = Parser(replace(source, name=name))
             try:
                 for block in blocks:
-                    yield name, parser.feed(block)
+                    yield from ((name, parser.feed(piece)) for piece in parser.pieces(block))
                 yield name, parser.feed(b"", final=True)
             except UnreadableFile as refusal:
                 yield name, refusal

@@ -1,13 +1,16 @@
 """The way from a file's bytes to its records, for files, followed files and HTTP bodies alike."""
 
 import codecs
+from collections.abc import Iterator
 
 from wim.formats.chunk import Chunk
 from wim.formats.detect import choose_reader
+from wim.formats.json import LinesReader
 from wim.formats.reader import Reader, Source, UnreadableFile
 from wim.model.text import wide_encoding
 
 LIGHTEST_AXLE_LB = 100
+_SMALL_BYTES = 100_000
 _ENOUGH_TO_TELL = 100  # vehicles
 
 
@@ -22,6 +25,12 @@ class Parser:
         self._head = b""
         self._reader: Reader | None = None
         self._in_pounds = False
+
+    def pieces(self, block: bytes) -> Iterator[bytes]:
+        """How to feed a block. Only JSON is cut small: other formats settle dates and numbers by a whole block."""
+        if not (self._source.small_chunks and isinstance(self._reader, LinesReader)):
+            return iter([block])
+        return (block[at : at + _SMALL_BYTES] for at in range(0, len(block), _SMALL_BYTES))
 
     def feed(self, data: bytes, final: bool = False) -> Chunk:
         data = self._line_feeds(self._narrow(data, final))

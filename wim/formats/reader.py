@@ -42,6 +42,7 @@ class Source(Struct, frozen=True):
     settings: Settings
     format: str | None = None
     station: str | None = None
+    small_chunks: bool = False
 
     @property
     def stem(self) -> str:

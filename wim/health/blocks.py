@@ -54,7 +54,7 @@ def watch(states: dict[str, StationHealth], screened: Screened) -> set[str]:
         judge(lanes[index], Block._make(block), batch.stations[station_of[index]])
     packed = np.frombuffer(blocks[~finished].astype("<i8").tobytes(), f"V{PACKED.size}").tolist()
     for lane, block, last in zip(lanes, packed, row[ends[~finished]].tolist(), strict=True):
-        lane.unfinished, lane.last_id = block, batch.records[last].id
+        lane.unfinished, lane.last_id = block, batch.ids[last]
     return set(batch.station_ids)
 
 
@@ -66,22 +66,23 @@ def _inverse(order: Array) -> Array:
 
 def _lanes(states: dict[str, StationHealth], batch: Batch) -> tuple[list[Lane], list[int], Array]:
     """The batch's lanes in the order in which they appear, each one's station, and each row's lane."""
-    directions = [record.direction for record in batch.records]
-    codes = {direction: code if direction else -1 for code, direction in enumerate(set(directions))}
-    place = np.fromiter(map(codes.__getitem__, directions), np.int64, len(batch)) * 101 + batch.lane
+    place = batch.direction * 101 + batch.lane
     _, first, lane_of = np.unique(place * len(batch.stations) + batch.station, True, True)
     by_arrival = np.argsort(first)
     first = first[by_arrival]
     examples = dict(zip(place[first].tolist(), first.tolist(), strict=True))
-    records = {code: batch.records[row] for code, row in examples.items()}
-    names = {code: lane_name(record.direction, record.lane) for code, record in records.items()}
+    ways = {
+        code: (batch.directions[batch.direction[row]], None if batch.lane[row] < 0 else int(batch.lane[row]))
+        for code, row in examples.items()
+    }
+    names = {code: lane_name(*way) for code, way in ways.items()}
 
     states.update({name: StationHealth(name) for name in batch.station_ids if name not in states})
     known = [states[name].lanes for name in batch.station_ids]
     lanes, station_of = [], batch.station[first].tolist()
     for station, code in zip(station_of, place[first].tolist(), strict=True):
         if (lane := known[station].get(names[code])) is None:
-            lane = Lane(str(records[code].direction or "") or None, records[code].lane)
+            lane = Lane(*ways[code])
             if len(known[station]) < MAX_LANES:
                 known[station][names[code]] = lane
         lanes.append(lane)
@@ -128,8 +129,8 @@ def _compare_neighbours(
     for at, this, previous, day in zip(
         back.tolist(), row[back].tolist(), row[back - 1].tolist(), batch.date[row[back]].tolist(), strict=True
     ):
-        previous_id = batch.records[previous].id if previous >= 0 else lanes[owner[at]].last_id
-        if day in RESET_DATES or _runs_on(str(previous_id), str(batch.records[this].id)):
+        previous_id = batch.ids[previous] if previous >= 0 else lanes[owner[at]].last_id
+        if day in RESET_DATES or _runs_on(str(previous_id), str(batch.ids[this])):
             of["jump_from"][at], of["jump_to"][at] = of["last_time"][at - 1 : at + 1]
 
 

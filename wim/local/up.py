@@ -20,6 +20,7 @@ from wim.local.process import LOOPBACK, Child, interrupt_on_signals, listening, 
 from wim.model.errors import WimError
 from wim.model.screening import Screening
 from wim.model.settings import Settings, load_settings
+from wim.model.settings.in_use import law_in_use
 from wim.model.text import printable
 
 DEMO_SETTINGS = Path(__file__).with_name("demo.toml")
@@ -129,6 +130,8 @@ class _Up(ExitStack):
         _say(f"Metrics    http://{LOOPBACK}:{plan.metrics_port}/metrics")
         _say(f"Kafka      {self.settings.broker}")
         _say(f"Data       {self.folder}{'' if plan.folder else ', deleted on exit (--data-dir keeps it)'}")
+        for line in law_in_use(self.settings.with_rules(plan.rules) if plan.rules else self.settings):
+            _say(line)
         if plan.demo:
             _say(f"The traffic is simulated{', and it pages your crews' if self.settings.crews else ''}.")
         _say("Violations are shown as they arrive. Ctrl-C stops everything.\n")

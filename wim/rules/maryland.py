@@ -25,13 +25,9 @@ def readings(case: VehiclesUnderLaw) -> list[Reading]:
     if not (law.dump_service_gross and straight.any()):
         return [Reading("general", case.everyone, general)]
 
-    registration = np.full(straight.shape, None)
-    registration[straight] = [
-        case.batch.records[row].registration for row in case.vehicles.rows[straight[:, 0]].tolist()
-    ]
-    registered = registration == "dump_service"
+    registered = straight & case.of(case.batch.registered["dump_service"])
     of_presumed_class = case.batch.by_station(_presumed_classes)[case.of(case.batch.station), fhwa_class]
-    presumed = of_presumed_class & (registration != "general")
+    presumed = of_presumed_class & ~case.of(case.batch.registered["general"])
     dump_service = registered | presumed
     western = _western(case)
 

@@ -13,8 +13,9 @@ from wim.model.record import MAX_POUNDS, Record
 from wim.model.settings import Settings
 from wim.model.settings.station import Calibration, OutOfService, Station, covers
 from wim.vehicles.axles import Array, Vehicles
-from wim.vehicles.clock import wall_clock
-from wim.vehicles.columns import Columns, zoned
+from wim.vehicles.clock import wall_clock, zoned
+from wim.vehicles.columns import Columns
+from wim.vehicles.fields import Fields
 
 _getter = cache(attrgetter)
 
@@ -27,14 +28,17 @@ class Batch(Columns):
 
     def __init__(
         self,
-        records: Sequence[Record],
+        records: Sequence[Record] | Fields,
         settings: Settings,
         arrived: float | Sequence[float] | Array,
         places: Sequence[str] = (),
     ) -> None:
-        """`arrived` is in seconds since 1970. `places` tells apart records that have no `id`."""
+        """`arrived` is in seconds since 1970. `places` tells apart records that have no `id`.
+
+        A batch that is made from `Fields` has no `records`, so it gives figures and columns but no screenings.
+        """
         super().__init__(records, settings, places)
-        self.records = records
+        self.records = () if isinstance(records, Fields) else records
         self.settings = settings
         self.arrived: Array = np.broadcast_to(np.asarray(arrived, float), len(records))
         self.places = places
@@ -42,16 +46,17 @@ class Batch(Columns):
         self._by_station: dict[Callable[[Station], Any], Array] = {}
         # After the keys are made, so that a resend is the same record whenever it arrives.
         an_hour_late = np.abs(self.arrived - self.seconds - 3600) < 1800
-        for row in np.flatnonzero(an_hour_late).tolist():
-            self.seconds[row] = zoned(records[row], settings, self.arrived[row]).timestamp()
+        for row in np.flatnonzero(an_hour_late).tolist() if self.records else ():
+            self.seconds[row] = zoned(self.records[row], settings, self.arrived[row]).timestamp()
 
     def __len__(self) -> int:
-        return len(self.records)
+        return len(self.fields)
 
     def where(self, keep: Array) -> "Batch":
         rows = np.flatnonzero(keep).tolist()
         places = [self.places[row] for row in rows] if self.places else ()
-        return Batch([self.records[row] for row in rows], self.settings, self.arrived[rows], places)
+        kept = [self.records[row] for row in rows] if self.records else self.fields.where(keep)
+        return Batch(kept, self.settings, self.arrived[rows], places)
 
     def under(self, settings: Settings) -> "Batch":
         """The same rows for settings that differ only in their rule packs, without making the arrays again."""
@@ -103,12 +108,13 @@ class Batch(Columns):
         return chosen
 
     @cached_property
-    def directions(self) -> list[str | int | None]:
-        return list(dict.fromkeys(record.direction for record in self.records))
-
-    @cached_property
-    def direction(self) -> Array:
-        return np.array([self.directions.index(record.direction) for record in self.records], np.int64)
+    def registered(self) -> dict[str, Array]:
+        """For each kind of registration, the rows that say they have it."""
+        rows = {kind: np.zeros(len(self), bool) for kind in ("dump_service", "general")}
+        for row, record in self.annotated:
+            if record.registration:
+                rows[record.registration][row] = True
+        return rows
 
     @cached_property
     def groups(self) -> list[Vehicles]:

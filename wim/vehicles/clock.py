@@ -1,15 +1,39 @@
-"""Instants as a station's wall clock shows them."""
+"""Between a station's wall clock and instants, both ways."""
 
+import math
 from datetime import UTC, datetime
 from functools import lru_cache
+from typing import Protocol
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from wim.model.settings import Settings
 from wim.vehicles.axles import Array
 
 _QUARTER_HOUR = 900  # clocks change only on these
 _CALENDAR = (datetime(1, 1, 3, tzinfo=UTC).timestamp(), datetime(9999, 12, 29, tzinfo=UTC).timestamp())
+
+
+class Dated(Protocol):
+    """A record, or a photograph."""
+
+    station: str
+    time: datetime
+
+
+def zoned(record: Dated, settings: Settings, arrived: float = math.inf) -> datetime:
+    """The record's time, in its station's zone if it has no offset.
+
+    When clocks go back, an hour comes twice. A record is of the second if it arrived within half an hour of that.
+    """
+    if record.time.tzinfo:
+        return record.time
+    first = datetime.combine(record.time.date(), record.time.time(), settings.station(record.station).zone)
+    if arrived < math.inf and abs(arrived - first.timestamp() - 3600) < 1800:
+        second = first.replace(fold=1)
+        return second if second.timestamp() > first.timestamp() else first
+    return first
 
 
 def wall_clock(seconds: Array, zones: Array, zone_names: list[str]) -> Array:

@@ -32,6 +32,7 @@ from wim.broker.stall import Stall
 from wim.broker.topics import WorkerTopics, ensure_topics, misconfigurations, warn_of
 from wim.model.errors import WimError
 from wim.model.settings import Settings
+from wim.model.settings.in_use import law_in_use
 from wim.worker import changelog
 from wim.worker.assignment import AssignedPartitions, with_time_limit
 from wim.worker.consumer import BatchingApp, ConsumerHooks, Fetch, Part, Standing
@@ -56,7 +57,10 @@ def run_worker(settings: Settings, name: str | None, host: str, port: int) -> No
     logging.getLogger("wim").setLevel(logging.INFO)  # the libraries log each retry, many times a second
 
     async def main() -> None:
-        await Worker(settings, name).run(host, port)
+        worker = Worker(settings, name)
+        for line in law_in_use(settings):
+            log.info("%s", line)
+        await worker.run(host, port)
 
     uvloop.run(main())
     log.info("stopped")

@@ -18,6 +18,7 @@ from wim.model.settings.web import Web
 from wim.model.toml import convert, read_toml
 
 DEFAULT_FILE = Path("wim.toml")
+_LOCAL = ("rules", "timezone")  # the built-in values of these are right in one state only
 
 
 class Settings(Section, frozen=True):
@@ -35,9 +36,22 @@ class Settings(Section, frozen=True):
     defaults: Station = Station()
     stations: dict[StationId, Station] = field(default_factory=dict)
     file: str | None = None  # where these were read; not a key of the file
+    chosen: frozenset[tuple[str, str]] = (
+        frozenset()
+    )  # nor is this: where it sets a pack or a zone; see `assumed`
 
     def station(self, station_id: str) -> Station:
         return self.stations.get(station_id, self.defaults)
+
+    def assumed(self, station_id: str) -> list[str]:
+        """Which of `rules` and `timezone` the station has only because they are built in."""
+        built_in, station = Station(), self.station(station_id)
+        return [
+            key
+            for key in _LOCAL
+            if getattr(station, key) == getattr(built_in, key)
+            and self.chosen.isdisjoint({("", key), (station_id, key)})
+        ]
 
     def path(self, name: str) -> Path:
         """A file that the settings name, which is relative to the settings file."""
@@ -48,7 +62,12 @@ class Settings(Section, frozen=True):
         if Path(rules).suffix.lower() == ".toml":
             rules = str(Path(rules).absolute())
         stations = {name: replace(station, rules=rules) for name, station in self.stations.items()}
-        return replace(self, defaults=replace(self.defaults, rules=rules), stations=stations)
+        return replace(
+            self,
+            defaults=replace(self.defaults, rules=rules),
+            stations=stations,
+            chosen=self.chosen | {("", "rules")},
+        )
 
 
 _HOMES = {
@@ -59,7 +78,7 @@ _HOMES = {
         (FileSettings, "under [defaults.reading] or [stations.ID.reading]"),
     )
     for key in section.__struct_fields__
-    if key not in ("file", "name")  # other tables have these too
+    if key not in ("file", "chosen", "name")  # other tables have these too
 }
 
 
@@ -71,8 +90,8 @@ def load_settings(path: Path | None = None) -> Settings:
 
 
 def parse_settings(raw: dict[str, Any], file: str = str(DEFAULT_FILE)) -> Settings:
-    if "file" in raw:
-        raise WimError(f"{file}: file: unknown key")
+    for key in raw.keys() & {"file", "chosen"}:
+        raise WimError(f"{file}: {key}: unknown key")
     settings = convert({**raw, "stations": {}, "file": file}, Settings, file, homes=_HOMES)
     stations = {
         convert(name, StationId, file, f"stations.{name}"): convert(
@@ -80,7 +99,9 @@ def parse_settings(raw: dict[str, Any], file: str = str(DEFAULT_FILE)) -> Settin
         )
         for name, own in convert(raw.get("stations", {}), dict[str, Any], file, "stations").items()
     }
-    return replace(settings, stations=stations)
+    tables = {"": raw.get("defaults", {})} | raw.get("stations", {})
+    chosen = frozenset((name, key) for name, table in tables.items() for key in _LOCAL if key in table)
+    return replace(settings, stations=stations, chosen=chosen)
 
 
 def _overlay(base: object, own: object) -> object:

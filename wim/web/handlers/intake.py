@@ -10,7 +10,7 @@ from aiohttp import web
 from wim.formats import Chunk, Photograph, read_body
 from wim.formats.files import admit
 from wim.model.record import Record, Rejected, encode_message
-from wim.vehicles.columns import zoned
+from wim.vehicles.clock import zoned
 from wim.web.handlers.access import station_of
 from wim.web.handlers.requests import bytes_of, reply
 from wim.web.messages import HttpError, Receipt, RejectedInput

@@ -1,0 +1,142 @@
+"""From files to results, as the worker would screen the same records. The commands and the Python API use it."""
+
+import os
+import signal
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from wim.formats import Chunk, read_files
+from wim.formats.files import find_files
+from wim.model.errors import WimError
+from wim.model.partitioner import partition_of
+from wim.model.settings import Settings
+from wim.screening import Engine, Screened
+from wim.screening.resends import Window, drop_resends
+from wim.vehicles.batch import Batch
+from wim.vehicles.fields import Fields
+
+if TYPE_CHECKING:
+    from multiprocessing.connection import Connection
+
+T = TypeVar("T")
+BATCH_ROWS = 20_000  # fewer spread the engine's fixed cost less, and more outgrow the processor's cache
+SECOND_CORE_BYTES = 10_000_000
+
+
+class Pipeline:
+    """Iterate, once, for each chunk of the files with its results. Rejected rows are in the chunks.
+
+    Making one raises WimError for a missing file, or a mistake in a pack or the list of plates. With
+    `figures_only` it is faster, but the chunks may have no records, nor the results their screenings.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        files: Sequence[str | Path],
+        format: str | None,
+        station: str | None,
+        keep_resends: bool,
+        *,
+        figures_only: bool = False,
+    ) -> None:
+        self.settings = settings
+        self.engine = Engine(settings)
+        self.resends = 0
+        self.stations: set[str] = set()  # those seen so far
+        self._keep_resends = keep_resends
+        self._windows: defaultdict[int, Window] = defaultdict(Window)
+        self._paths = find_files(files)
+        self._figures_only = figures_only and all(
+            map(Path.is_file, self._paths)
+        )  # a pipe's rows must not wait
+        self._plates = None
+        if settings.plates is not None:
+            from wim.formats.plates import load_plates
+
+            self._plates = load_plates(settings)
+        self._chunks = read_files(
+            self._paths, settings, format=format, station=station, small=self._figures_only
+        )
+
+    def __iter__(self) -> Iterator[tuple[Chunk, Screened]]:
+        return ((chunk, self.engine.screen(batch)) for chunk, batch in self.batches())
+
+    def batches(self) -> Iterator[tuple[Chunk, Batch]]:
+        """The same, not yet screened: filled in from the list of plates, and without resends."""
+        for chunk, fields in self._fields() if self._figures_only else ((c, None) for c in self._filled()):
+            batch = Batch(
+                chunk.records if fields is None else fields, self.settings, time.time(), chunk.places
+            )
+            if not self._keep_resends:
+                batch, dropped = drop_resends(batch, self._window_of)
+                self.resends += dropped.total()
+            self.stations.update(batch.station_ids)
+            yield chunk, batch
+
+    def _filled(self) -> Iterator[Chunk]:
+        for chunk in self._chunks:
+            if self._plates:
+                self._plates.fill(chunk.records)
+            yield chunk
+
+    def _fields(self) -> Iterator[tuple[Chunk, Fields]]:
+        size = sum(path.stat().st_size for path in self._paths)
+        forks = sys.platform == "linux" and len(os.sched_getaffinity(0)) > 1
+        fields = self._read_fields()
+        return _on_another_core(fields) if forks and size > SECOND_CORE_BYTES else fields
+
+    def _read_fields(self) -> Iterator[tuple[Chunk, Fields]]:
+        """Each small chunk's records become fields while they are still in the processor's cache."""
+        parts, rest = [], Chunk()
+        for chunk in self._filled():
+            parts.append(Fields.of(chunk.records, self.settings))
+            rest.rejected += chunk.rejected
+            rest.progress = chunk.progress
+            if sum(map(len, parts)) + len(rest.rejected) >= BATCH_ROWS or len(parts) >= 1_000:
+                yield rest, Fields.join(parts)
+                parts, rest = [], Chunk()
+        if parts:
+            yield rest, Fields.join(parts)
+
+    def _window_of(self, station: str) -> Window:
+        return self._windows[partition_of(station.encode(), self.settings.partitions)]
+
+
+def _on_another_core(items: Iterable[T]) -> Iterator[T]:
+    """Has a forked process work out each item while this one uses the last."""
+    import multiprocessing
+
+    context = multiprocessing.get_context("fork")
+    ours, theirs = context.Pipe(duplex=False)
+    process = context.Process(target=_send_each, args=(items, theirs, ours), daemon=True)
+    sys.stdout.flush()
+    process.start()
+    theirs.close()
+    try:
+        while (item := ours.recv()) is not None:
+            if isinstance(item, WimError):
+                raise item
+            yield item
+    except EOFError:
+        raise WimError("the process that was reading the files has died") from None
+    finally:
+        process.kill()
+        process.join()
+        ours.close()
+
+
+def _send_each(items: Iterable[object], pipe: "Connection", other_end: "Connection") -> None:
+    other_end.close()
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends it
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # or its death does
+    try:
+        for item in items:
+            pipe.send(item)
+        pipe.send(None)
+    except (WimError, OSError) as error:
+        pipe.send(WimError(str(error)))

@@ -1,0 +1,134 @@
+"""Records held one field at a time, which is all that the engine needs of them."""
+
+from array import array
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from functools import reduce
+from operator import iadd, sub
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from wim.model.record import Record
+from wim.model.settings import Settings
+from wim.vehicles.axles import Array
+from wim.vehicles.clock import zoned
+
+T = TypeVar("T")
+_BY_ROW = ("seconds", "axles", "lane", "speed_mph", "gross_lb")
+
+
+@dataclass(frozen=True)
+class Fields:
+    """Arrays by row, unless said. The values must be such as a `Record` would accept."""
+
+    station_ids: list[str]
+    station: Array  # indexes station_ids
+    directions: list[str | None]
+    direction: Array  # indexes directions
+    ids: list[str | None]
+    weights_lb: Array  # every axle of every row, end to end
+    spacings_ft: Array  # likewise
+    annotated: list[tuple[int, Record]]  # the few rows with flags, a registration, a permit or the like
+    seconds: Array  # since 1970
+    axles: Array
+    lane: Array  # NaN where not given, as are the next two
+    speed_mph: Array
+    gross_lb: Array
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @classmethod
+    def of(cls, records: Sequence[Record], settings: Settings) -> "Fields":
+        weights = [record.weights_lb for record in records]
+        return cls(
+            *coded([record.station for record in records]),
+            *coded(cast("list[str | None]", [record.direction or None for record in records])),
+            ids=cast("list[str | None]", [record.id for record in records]),
+            weights_lb=end_to_end(weights),
+            spacings_ft=end_to_end([record.spacings_ft for record in records]),
+            annotated=[
+                (row, r)
+                for row, r in enumerate(records)
+                if r.flags or r.registration or r.permit or r.allowance_lb or r.exemption
+            ],
+            seconds=seconds_of([r.time if r.time.tzinfo else zoned(r, settings) for r in records]),
+            axles=np.frombuffer(bytes(map(len, weights)), np.uint8).astype(np.int64),
+            lane=_numbers([record.lane for record in records]),
+            speed_mph=_numbers([record.speed_mph for record in records]),
+            gross_lb=_numbers([record.gross_lb for record in records]),
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence["Fields"]) -> "Fields":
+        """One or more, end to end."""
+        starts = np.cumsum([0, *map(len, parts)]).tolist()
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in (*_BY_ROW, "weights_lb", "spacings_ft")
+        }
+        return cls(
+            *_recoded([(part.station_ids, part.station) for part in parts]),
+            *_recoded([(part.directions, part.direction) for part in parts]),
+            ids=reduce(iadd, (part.ids for part in parts), []),
+            annotated=[
+                (at + row, r) for at, part in zip(starts, parts, strict=False) for row, r in part.annotated
+            ],
+            **arrays,
+        )
+
+    def where(self, keep: Array) -> "Fields":
+        """The rows of a mask."""
+        new_row = (np.cumsum(keep) - 1).tolist()
+        stations, station = coded(self.station[keep].tolist())  # a station with no row left is dropped
+        return Fields(
+            [self.station_ids[code] for code in stations],
+            station,
+            self.directions,
+            self.direction[keep],
+            ids=[self.ids[row] for row in np.flatnonzero(keep).tolist()],
+            weights_lb=self.weights_lb[np.repeat(keep, self.axles)],
+            spacings_ft=self.spacings_ft[np.repeat(keep, self.axles - 1)],
+            annotated=[(new_row[row], record) for row, record in self.annotated if keep[row]],
+            **{name: getattr(self, name)[keep] for name in _BY_ROW},
+        )
+
+
+def coded(values: list[T]) -> tuple[list[T], Array]:
+    """The distinct values in the order in which they come, and each row's place among them."""
+    codes = {value: code for code, value in enumerate(dict.fromkeys(values))}
+    return list(codes), np.fromiter(map(codes.__getitem__, values), np.int64, len(values))
+
+
+def seconds_of(times: list[datetime]) -> Array:
+    """Since 1970, for times that have an offset."""
+    epochs = map(_Epochs().__getitem__, [time.tzinfo for time in times])
+    return np.fromiter(map(timedelta.total_seconds, map(sub, times, epochs)), float, len(times))
+
+
+def end_to_end(lists: Iterable[Iterable[float]]) -> Array:
+    return np.frombuffer(array("d", reduce(iadd, lists, [])), float)
+
+
+def _recoded(parts: list[tuple[list[T], Array]]) -> tuple[list[T], Array]:
+    distinct, code = coded([value for values, _ in parts for value in values])
+    starts = np.cumsum([0, *(len(values) for values, _ in parts)])
+    return distinct, np.concatenate(
+        [code[start + own] for start, (_, own) in zip(starts, parts, strict=False)]
+    )
+
+
+def _numbers(values: list[Any]) -> Array:
+    try:
+        return np.frombuffer(array("d", values), float)
+    except TypeError:  # some are None
+        return np.full(len(values), np.nan) if values.count(None) == len(values) else np.array(values, float)
+
+
+class _Epochs(dict[tzinfo | None, datetime]):
+    """1970 in each zone. Subtracting within one fixed offset is twice as fast as `timestamp()`."""
+
+    def __missing__(self, zone: tzinfo | None) -> datetime:
+        return self.setdefault(zone, datetime.fromtimestamp(0, zone if isinstance(zone, timezone) else UTC))
