@@ -67,7 +67,9 @@ class Process:
             if self._process.poll() or time.monotonic() > deadline:
                 sys.exit(f"{self._process.args} failed:\n{self._log.read_text()}")
             with suppress(psutil.Error):
-                self.megabytes = max(self.megabytes, self._process.memory_info().rss / 1e6)
+                # A forked child shares most of its pages, so only its own are added.
+                more = sum(child.memory_full_info().uss for child in self._process.children())
+                self.megabytes = max(self.megabytes, (self._process.memory_info().rss + more) / 1e6)
             time.sleep(pause)
 
     def finish(self) -> None:

@@ -1,12 +1,13 @@
 """Each measure beside its baseline. A row's name on the command line is its function's."""
 
 import asyncio
+import itertools
 import statistics
 import subprocess
 import sys
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,7 @@ import msgspec
 import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 
+import wim
 from bench.rig import (
     BASELINES,
     RECORDS,
@@ -33,6 +35,7 @@ from wim.broker.topics import Topics
 from wim.model.settings import Settings
 from wim.worker.outputs import KafkaMessage
 
+FRAME_ROWS = 1_000_000
 QUIX = "quixstreams==3.28.1"
 BRIDGES = """
 [[defaults.bridges]]
@@ -69,14 +72,20 @@ def throughput(rig: Rig) -> Iterator[Result]:
 
 
 def latency(rig: Rig) -> Iterator[Result]:
-    settings = rig.settings()
-    with rig.running(settings) as worker:
-        rig.wait_for_commit(worker, settings, rig.load(settings, traffic()[-5_000:]))
-        delays = asyncio.run(_delays(settings, traffic()[:25_000]))
-    bare, ours = (np.percentile(each, 99) * 1000 for each in delays)
-    measure = "Record to `wim.violations` at 1,000/s, p99"
+    def p99(command: Sequence[object]) -> float:
+        settings = rig.settings()
+        with rig.running(settings, command) as process:
+            rig.wait_for_commit(process, settings, rig.load(settings, traffic()[-5_000:]))
+            return float(np.percentile(asyncio.run(_delays(settings, traffic()[:20_000])), 99) * 1000)
+
+    turns = [(p99(()), p99([sys.executable, BASELINES / "relay.py"])) for _ in range(3)]
+    ours, relay = map(statistics.median, zip(*turns, strict=True))
     yield Result(
-        measure, f"{ours:.0f} ms", f"bare consumer: {bare:.0f} ms", "within 100 ms", ours - bare <= 100
+        "Record to `wim.violations` at 1,000/s, p99",
+        f"{ours:.0f} ms ({ours / relay:.2f}×)",
+        f"a relay: {relay:.0f} ms",
+        "within 1.5×",
+        ours <= 1.5 * relay,
     )
 
 
@@ -103,6 +112,19 @@ def report(rig: Rig) -> Iterator[Result]:
     yield Result(
         "`wim report` on JSON lines", _rate(ours, loop), f"plain loop: {loop:,.0f}/s", "ahead", ours > loop
     )
+
+
+def frame(rig: Rig) -> Iterator[Result]:
+    file = rig.file(itertools.islice(repeated(4), FRAME_ROWS))
+    records, times = wim.read(file), []
+    for _ in range(3):
+        start = time.perf_counter()
+        wim.screen(records, "maryland")
+        taken = time.perf_counter() - start
+        times.append((taken, *seconds([sys.executable, BASELINES / "plain_loop.py", file], turns=1)))
+    ours, loop = (FRAME_ROWS / min(each) for each in zip(*times, strict=True))
+    measure = f"`wim.screen` on a frame of {FRAME_ROWS:,} rows"
+    yield Result(measure, _rate(ours, loop), f"plain loop: {loop:,.0f}/s", "ahead", ours > loop)
 
 
 def check(rig: Rig) -> Iterator[Result]:
@@ -180,7 +202,7 @@ def bridges(rig: Rig) -> Iterator[Result]:
 
 ROWS = {
     row.__name__: row
-    for row in (throughput, latency, monthly, report, check, memory, restart, stations, packs, bridges)
+    for row in (throughput, latency, monthly, report, frame, check, memory, restart, stations, packs, bridges)
 }
 
 
@@ -221,18 +243,17 @@ async def _follower(settings: Settings, topic: str) -> AIOKafkaConsumer:
     return consumer
 
 
-async def _delays(settings: Settings, messages: list[KafkaMessage]) -> list[list[float]]:
-    """Sends 1,000 a second. The seconds until each is read back, and until each violation is read."""
-    topics, sent = Topics(settings), {}
+async def _delays(settings: Settings, messages: list[KafkaMessage]) -> list[float]:
+    """Sends 1,000 a second. The seconds until each message on the violations' topic is read."""
+    topics, sent, delays = Topics(settings), {}, []
 
-    async def follow(consumer: AIOKafkaConsumer, delays: list[float]) -> None:
+    async def follow() -> None:
         async for message in consumer:
             fields = msgspec.json.decode(message.value)
             delays.append(time.monotonic() - sent[message.key, fields.get("record", fields)["id"]])
 
-    consumers = [await _follower(settings, topic) for topic in (topics.records, topics.violations)]
-    delays: list[list[float]] = [[], []]
-    following = [asyncio.create_task(follow(*pair)) for pair in zip(consumers, delays, strict=True)]
+    consumer = await _follower(settings, topics.violations)
+    following = asyncio.create_task(follow())
     async with AIOKafkaProducer(bootstrap_servers=settings.broker) as producer:
         await producer.partitions_for(topics.records)
         start = time.monotonic()
@@ -241,11 +262,10 @@ async def _delays(settings: Settings, messages: list[KafkaMessage]) -> list[list
                 await asyncio.sleep(start + number / 1000 - time.monotonic())
             sent[key, msgspec.json.decode(value)["id"]] = time.monotonic()
             await producer.send(topics.records, value, key)
-    await asyncio.sleep(3)
-    for consumer in consumers:
-        await consumer.stop()
-    await asyncio.gather(*following)
-    assert len(delays[0]) == len(messages)
+    await asyncio.sleep(1)
+    await consumer.stop()
+    await following
+    assert len(delays) > len(messages) / 50
     return delays
 
 

@@ -4,6 +4,7 @@ import logging
 import re
 from datetime import datetime
 from functools import partial
+from typing import TYPE_CHECKING
 from urllib.parse import unquote
 
 from wim.alerts.message import PushMessage
@@ -13,6 +14,9 @@ from wim.model.settings import Settings
 from wim.model.settings.secret import Secret
 from wim.model.toml import nearest
 from wim.rules.limits import RULES
+
+if TYPE_CHECKING:
+    from apprise import Apprise
 
 # Apprise's own log quotes parts of URLs. What matters of it comes back with each result.
 logging.getLogger("apprise").propagate = False
@@ -25,17 +29,12 @@ class Channel:
     def __init__(self, settings: Settings, crew: str, secret: Secret) -> None:
         self.crew, self.name = crew, secret.name
         self._url = secret.read(settings, f"crews.{crew}.channels")
+        if fault := url_fault(self._url):
+            raise WimError(f"crews.{crew}.channels: {self.name} {fault}")
         self._connect()
 
     def _connect(self) -> None:
-        import apprise
-
-        # Under its own time limit Apprise would send from one shared pool, which hung channels could fill.
-        # A client that follows a redirect sends an empty GET, and the 200 that answers it looks like success.
-        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(service_timeout=0, http_redirects=False))
-        self._last_sent = datetime.min
-        if not self._apprise.add(self._url) or len(self._apprise) != 1:
-            raise WimError(f"crews.{self.crew}.channels: {self.name} must hold one URL that Apprise knows")
+        self._apprise, self._last_sent = _apprise(self._url), datetime.min
 
     def send(self, message: PushMessage) -> str | None:
         """Blocks for at most `SEND_SECONDS`, and returns the cause if the message was not taken."""
@@ -55,6 +54,32 @@ class Channel:
         for part in sorted(set(parts) - {self._url.partition(":")[0]}, key=len, reverse=True):
             cause = re.sub(re.escape(part), "***", cause, flags=re.IGNORECASE)
         return cause[:300] + (REDIRECTED if re.search(r"\b30[12378]\b", cause) else "")
+
+
+def url_fault(url: str) -> str | None:
+    """Why a channel cannot use the URL, in words that do not quote it."""
+    if len(_apprise(url)) == 1:
+        return None
+    fault = "must hold one URL that Apprise knows"
+    if plain := re.match(r"http(s?)://", url.lower()):
+        secure = plain[1]
+        return (
+            f"{fault}, and http{secure}:// names no service. Write json{secure}://HOST/PATH for a webhook "
+            f"that takes JSON, or ntfy{secure}://HOST/TOPIC for ntfy"
+        )
+    return fault
+
+
+def _apprise(url: str) -> "Apprise":
+    """With no service in it, unless the whole of the URL can be used."""
+    import apprise
+
+    # Under its own time limit Apprise would send from one shared pool, which hung channels could fill.
+    # A client that follows a redirect sends an empty GET, and the 200 that answers it looks like success.
+    sender = apprise.Apprise(asset=apprise.AppriseAsset(service_timeout=0, http_redirects=False))
+    if not sender.add(url):
+        sender.clear()
+    return sender
 
 
 def channels_of(settings: Settings, crew: str) -> list[Channel]:

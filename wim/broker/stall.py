@@ -44,6 +44,11 @@ class Stall:
         return max(self._waited.values(), default=0) + time.monotonic() - self._looked
 
     @property
+    def idle(self) -> bool:
+        """Whether nothing was waiting at the last look."""
+        return bool(self._done) and not self._since
+
+    @property
     def stalled(self) -> bool:
         return self.seconds > STALL_SECONDS
 

@@ -12,6 +12,13 @@ from wim.model.settings import load_settings
 
 Command = Callable[..., None]
 
+config_option = click.option(
+    "--config", type=click.Path(path_type=Path), metavar="FILE", help="Settings (default: wim.toml)."
+)
+broker_option = click.option(
+    "--broker", "_broker", envvar="WIM_BROKER", metavar="HOST:PORT", help="Kafka (or WIM_BROKER)."
+)
+
 
 def with_settings(*, broker: bool = False, rules: bool = False) -> Callable[[Command], Command]:
     """Adds --config, and --broker and --rules if asked. The command gets them all as `settings`."""
@@ -27,13 +34,7 @@ def with_settings(*, broker: bool = False, rules: bool = False) -> Callable[[Com
 
         if rules:
             click.option("--rules", "_rules", metavar="PACK", help="One pack for every station.")(run)
-        if broker:
-            click.option(
-                "--broker", "_broker", envvar="WIM_BROKER", metavar="HOST:PORT", help="Kafka (or WIM_BROKER)."
-            )(run)
-        return click.option(
-            "--config", type=click.Path(path_type=Path), metavar="FILE", help="Settings (default: wim.toml)."
-        )(run)
+        return config_option(broker_option(run) if broker else run)
 
     return decorate
 

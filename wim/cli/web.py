@@ -7,6 +7,8 @@ import click
 
 from wim.cli.options import with_settings
 from wim.model.settings import Settings
+from wim.model.text import printable
+from wim.model.toml import nearest
 
 
 @click.group(invoke_without_command=True, subcommand_metavar="[login NAME | token STATION]")
@@ -55,4 +57,8 @@ def token(settings: Settings, station: str) -> None:
     """Print a new token for a station, in place of any that it had."""
     from wim.web.logins.credentials import add_token
 
-    click.echo(add_token(_either(settings), station))
+    settings = _either(settings)
+    click.echo(add_token(settings, station))
+    if station not in settings.stations:
+        advice = nearest(station, settings.stations) if settings.stations else "they list no station"
+        click.echo(printable(f"Warning: the settings do not list {station}; {advice}"), err=True)

@@ -8,7 +8,19 @@ from wim.formats.cells import CellReader
 from wim.formats.headings import Column, Layout, find_layout, why_no_header
 from wim.formats.reader import Fields, UnreadableFile
 from wim.formats.times import moment, parse_date, parse_time
-from wim.formats.values import MISSING, between_axles, feet, label, mph, number, pounds, shown, whole
+from wim.formats.values import (
+    MISSING,
+    between_axles,
+    exemption,
+    feet,
+    flag_words,
+    label,
+    mph,
+    number,
+    pounds,
+    shown,
+    whole,
+)
 from wim.model.record import MAX_AXLES
 
 MAX_TITLE_LINES = 50
@@ -21,7 +33,7 @@ _MEASURES: dict[str, tuple[str, Callable[[float, str], float]]] = {
     "permit_axle": ("axle_lb", pounds),
 }
 _MIDNIGHT = re.compile(r"[T ](?:0?0:00[:.0]*|12:00[:0]* AM)$")
-_TEXT = ("id", "direction", "plate", "image_url", "exemption")
+_TEXT = ("id", "direction", "plate", "image_url")
 
 
 class CsvReader(CellReader):
@@ -80,8 +92,10 @@ class CsvReader(CellReader):
                 fields[name] = whole(text.replace(",", "."), "the lane")
             elif name == "vendor_class":
                 fields[name] = int(kind) if (kind := label(text)).isdecimal() and len(kind) < 10 else kind
+            elif name == "exemption":
+                fields[name] = exemption(text)
             elif name == "flags":
-                fields[name] = re.findall(r"""[^\s,;|\[\]"']+""", text.lower()) or None
+                fields[name] = flag_words(text)
             elif name == "registration":
                 fields[name] = re.sub(r"[\s-]+", "_", text.lower())
 

@@ -8,7 +8,7 @@ from unicodedata import normalize
 from wim.formats.headings import key
 from wim.formats.table import at_line, read_table
 from wim.formats.times import date_order, parse_date
-from wim.formats.values import number, shown
+from wim.formats.values import exemption, number, shown
 from wim.model.record import Record, Rejected, make_record
 from wim.model.settings import Settings
 from wim.model.toml import nearest
@@ -41,6 +41,12 @@ def plate_key(plate: str) -> str:
 class Plates:
     def __init__(self, settings: Settings, entries: dict[str, list[_Entry]]) -> None:
         self._settings, self._entries = settings, entries
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __contains__(self, plate: object) -> bool:
+        return isinstance(plate, str) and plate_key(plate) in self._entries
 
     def fill(self, records: list[Record]) -> None:
         """Gives each record what the list says of its plate on that day, unless it has its own value."""
@@ -93,12 +99,11 @@ def _entry(line: int, row: dict[str, str], order: str | None) -> _Entry:
         raise ValueError(
             f"registration {shown(row['registration'])}: {nearest(str(registration), ('dump_service', 'general'))}"
         )
-    exemption = row.get("exemption", "")
     values = {
         "registration": registration,
         "permit": permit or None,
         "allowance_lb": weights.get("allowance_lb"),
-        "exemption": None if exemption.lower() in ("", "no", "n", "false", "0") else exemption,
+        "exemption": exemption(row.get("exemption", "")),
     }
     if isinstance(record := make_record(_ANY_VEHICLE | values), Rejected):
         raise ValueError(record.cause)

@@ -65,6 +65,16 @@ def label(text: str) -> str:
     return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
 
 
+def exemption(text: str) -> str | None:
+    """Why no limit applies, unless the cell only says that there is no such reason."""
+    return None if text.strip().lower() in {*MISSING, "no", "n", "false", "0"} else text
+
+
+def flag_words(text: str) -> list[str] | None:
+    """A station's marks, however a cell lists them."""
+    return re.findall(r"""[^\s,;|()\[\]"']+""", text.lower()) or None
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """The mark that most of these numbers plainly use for fractions."""
     marks = [found[1] for cell in cells if (found := _DECIMAL.search(cell))]

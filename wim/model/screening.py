@@ -10,6 +10,12 @@ from wim.model.record import Record
 Verdict = Literal["unreliable", "compliant", "conditional", "violation"]
 LiftState = Literal["none", "deployed", "possible", "suspected_raised"]
 Unit = Literal["lb", "mph", "axles"]
+# A screening as one row of a table: that of `wim check --output csv`, and of `wim.screen`.
+COLUMNS = (
+    *("id", "station", "time", "vehicle_id", "lane", "direction", "speed_mph", "plate", "weights_lb"),
+    *("spacings_ft", "gross_lb", "fhwa_class", "flags", "lift_state", "lift_axles", "rules", "rules_version"),
+    *("verdict", "reading", "rule", "confidence", "alert", "fine_usd", "summary", "calibration", "esal"),
+)
 
 
 class Lift(Struct, frozen=True, gc=False):

@@ -6,7 +6,7 @@ from typing import TextIO
 import msgspec
 import numpy as np
 
-from wim.model.screening import Screening
+from wim.model.screening import COLUMNS, Screening
 from wim.reports.spreadsheet import write_csv
 from wim.reports.terminal import plain, table
 from wim.rules.limits import RULES
@@ -15,32 +15,6 @@ from wim.screening.verdict import VERDICTS
 
 _LINE = "{:<19}  {:<{width}}  {:>4}  {:>5}  {:>8}  {:>10}  {:<5}  {:>7}  {}\n"
 _HEADER = ("Time", "Station", "Lane", "Class", "Gross lb", "Confidence", "Alert", "Fine", "Why")
-_COLUMNS = (
-    *(
-        "id",
-        "station",
-        "time",
-        "vehicle_id",
-        "lane",
-        "direction",
-        "speed_mph",
-        "plate",
-        "weights_lb",
-        "spacings_ft",
-    ),
-    *(
-        "gross_lb",
-        "fhwa_class",
-        "flags",
-        "lift_state",
-        "lift_axles",
-        "rules",
-        "rules_version",
-        "verdict",
-        "reading",
-    ),
-    *("rule", "confidence", "alert", "fine_usd", "summary", "calibration", "esal"),
-)
 
 
 def write_jsonl(results: Iterable[Screened], out: TextIO) -> None:
@@ -51,7 +25,7 @@ def write_jsonl(results: Iterable[Screened], out: TextIO) -> None:
 
 
 def write_spreadsheet(results: Iterable[Screened], out: TextIO) -> None:
-    write_csv(out, [_COLUMNS])
+    write_csv(out, [COLUMNS])
     for screened in results:
         write_csv(out, map(_cells, screened.screenings()))
 

@@ -1,6 +1,6 @@
 """A batch's results. They stay in columns until someone asks for a vehicle's whole screening."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -73,7 +73,7 @@ class Screened:
                 confidence=None,
                 alert=False,
                 fine_usd=None,
-                summary=summary.COMPLIANT[READINGS[reading]],
+                summary=summary.COMPLIANT[READINGS[reading]],  # until `_explain` says otherwise
                 findings=[],
                 impact=impact,
             )
@@ -83,11 +83,40 @@ class Screened:
         self._explain(screenings, rows)
         return screenings
 
-    def _add_findings(self, screenings: list[Screening], rows: Array) -> None:
-        place = np.full(len(self.batch), -1)
-        place[rows] = np.arange(len(rows))
-        wanted = place[self.judged.findings.row] >= 0
-        found = self.judged.findings.take(wanted)
+    def columns(self) -> dict[str, Array]:
+        """Every row's results, under their headings in `COLUMNS`. This needs no records, so it is far faster."""
+        batch, seen, judged = self.batch, self.seen, self.judged
+        rules = np.array([self.rules_of(station) for station in batch.stations], object)[batch.station]
+        readings = np.array(READINGS, object)[judged.reading]
+        summaries = np.array([summary.COMPLIANT[name] for name in READINGS], object)[judged.reading]
+        with_findings, first = np.unique(judged.findings.row, return_index=True)
+        headlines = dict(zip(with_findings.tolist(), self._findings(first), strict=True))
+        rule = np.full(len(batch), None)
+        rule[with_findings] = np.array(RULES, object)[judged.findings.rule[first]]
+        rows = np.flatnonzero((judged.verdict != COMPLIANT) | (batch.calibration != 1))
+        summaries[rows] = self._summaries(rows, map(headlines.get, rows.tolist()))
+        return {
+            "id": np.array(batch.keys.astype(">u8").tobytes().hex(" ", 8).split(), object),
+            "gross_lb": batch.gross,
+            "fhwa_class": seen.fhwa_class,
+            "flags": _worded(seen.flags, flag_names),
+            "lift_state": np.array(LIFT_STATES, object)[seen.lift_state],
+            "lift_axles": _worded(seen.lift_axles, lambda bits: _lift(0, bits).axles),
+            "rules": rules[:, 0],
+            "rules_version": rules[:, 1],
+            "verdict": np.array(VERDICTS, object)[judged.verdict],
+            "reading": np.where(seen.reliable, readings, np.array(None)),
+            "rule": rule,
+            "confidence": judged.confidence,
+            "alert": judged.alert,
+            "fine_usd": judged.fine_usd,
+            "summary": summaries,
+            "calibration": np.where(batch.calibration != 1, batch.calibration, np.nan),
+            "esal": np.where(seen.reliable, self.effects.esal, np.nan),
+        }
+
+    def _findings(self, which: Array) -> Iterator[Finding]:
+        found = self.judged.findings.take(which)
         speed = found.kind == LimitKind.SPEED
 
         def amounts(values: Array) -> list[int | float]:
@@ -95,7 +124,7 @@ class Screened:
             whole[speed] = np.round(values[speed], 6)
             return list(whole)
 
-        findings = map(
+        return map(
             Finding,
             [READINGS[reading] for reading in found.reading.tolist()],
             [RULES[rule] for rule in found.rule.tolist()],
@@ -104,41 +133,64 @@ class Screened:
             found.limit.tolist(),
             amounts(found.excess),
             _UNITS[found.kind].tolist(),
-            self.judged.finding_confidence[wanted].tolist(),
+            self.judged.finding_confidence[which].tolist(),
             found.citation.tolist(),
         )
-        for index, finding in zip(place[found.row].tolist(), findings, strict=True):
+
+    def _add_findings(self, screenings: list[Screening], rows: Array) -> None:
+        place = np.full(len(self.batch), -1)
+        place[rows] = np.arange(len(rows))
+        owners = place[self.judged.findings.row]
+        for index, finding in zip(owners[owners >= 0].tolist(), self._findings(owners >= 0), strict=True):
             screenings[index].findings.append(finding)
 
+    def _summaries(self, rows: Array, headlines: Iterable[Finding | None]) -> list[str]:
+        judged, texts = self.judged, []
+        columns = judged.verdict, judged.reading, judged.clean, self.seen.flags, self.batch.calibration
+        for headline, verdict, reading, clean, flags, factor in zip(
+            headlines, *(column[rows].tolist() for column in columns), strict=True
+        ):
+            if headline:
+                text = (
+                    summary.describe(headline)
+                    if verdict == VIOLATION
+                    else summary.conditional(clean, headline)
+                )
+            else:
+                text = (
+                    summary.unreliable(flag_names(flags))
+                    if verdict == UNRELIABLE
+                    else summary.COMPLIANT[READINGS[reading]]
+                )
+            texts.append(text if factor == 1 else f"{text} (weights calibrated ×{factor:g})")
+        return texts
+
     def _explain(self, screenings: list[Screening], rows: Array) -> None:
-        judged = self.judged
-        indexes = np.flatnonzero(judged.verdict[rows] != COMPLIANT)
-        columns = (
-            judged.verdict,
-            judged.clean,
-            judged.confidence,
-            judged.alert,
-            judged.muted,
-            judged.fine_usd,
-        )
-        values = zip(indexes.tolist(), *(column[rows[indexes]].tolist() for column in columns), strict=True)
-        for index, verdict, clean, confidence, alert, muted, fine in values:
-            screening = screenings[index]
-            if verdict == VIOLATION:
+        """Completes the screenings that are not plainly compliant."""
+        judged, factors = self.judged, self.batch.calibration
+        indexes = np.flatnonzero((judged.verdict[rows] != COMPLIANT) | (factors[rows] != 1))
+        some, rows = [screenings[index] for index in indexes.tolist()], rows[indexes]
+        texts = self._summaries(rows, (each.findings[0] if each.findings else None for each in some))
+        columns = judged.confidence, judged.alert, judged.muted, judged.fine_usd, factors
+        for screening, text, confidence, alert, muted, fine, factor in zip(
+            some, texts, *(column[rows].tolist() for column in columns), strict=True
+        ):
+            screening.summary, screening.calibration = text, None if factor == 1 else factor
+            if screening.verdict == "violation":
                 screening.confidence, screening.alert, screening.muted = confidence, alert, muted
                 screening.fine_usd = fine if fine >= 0 else None
-                screening.summary = summary.describe(screening.findings[0])
-                rules = frozenset(screening.rules_broken)
-                screening.checks = summary.checks(
-                    screening.reading, rules, bool(screening.record.registration)
-                )
-            elif verdict == UNRELIABLE:
-                screening.reading, screening.summary = None, summary.unreliable(screening.flags)
-            else:
-                screening.summary = summary.conditional(clean, screening.findings[0])
-        for index in np.flatnonzero(self.batch.calibration[rows] != 1).tolist():
-            screenings[index].calibration = factor = float(self.batch.calibration[rows[index]])
-            screenings[index].summary += f" (weights calibrated ×{factor:g})"
+                rules, registered = frozenset(screening.rules_broken), bool(screening.record.registration)
+                screening.checks = summary.checks(screening.reading, rules, registered)
+            elif screening.verdict == "unreliable":
+                screening.reading = None
+
+
+def _worded(bits: Array, names: Callable[[int], Iterable[object]]) -> Array:
+    """Each row's names with spaces between them."""
+    texts, rows = np.full(len(bits), "", object), np.flatnonzero(bits)
+    words = {each: " ".join(map(str, names(each))) for each in set(bits[rows].tolist())}
+    texts[rows] = [words[each] for each in bits[rows].tolist()]
+    return texts
 
 
 @lru_cache(maxsize=4096)

@@ -1,7 +1,7 @@
 """Between a station's wall clock and instants, both ways."""
 
 import math
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 from typing import Protocol
 from zoneinfo import ZoneInfo
@@ -44,6 +44,19 @@ def wall_clock(seconds: Array, zones: Array, zone_names: list[str]) -> Array:
     offsets = [_offset(zone_names[key % count], key // count) for key in distinct.tolist()]
     local: Array = whole + np.array(offsets, np.int64)[which]
     return local.astype("datetime64[s]")
+
+
+def instants(wall_us: Array, zones: Array, zone_names: list[str]) -> Array:
+    """The other way, as `zoned` goes, in microseconds since 1970."""
+    count = len(zone_names)
+    distinct, which = np.unique(wall_us // (_QUARTER_HOUR * 10**6) * count + zones, return_inverse=True)
+    offsets = [
+        ZoneInfo(zone_names[key % count]).utcoffset(
+            datetime(1970, 1, 1) + timedelta(0, key // count * _QUARTER_HOUR)
+        )
+        for key in distinct.tolist()
+    ]
+    return np.asarray(wall_us - np.array(offsets, "timedelta64[us]").astype(np.int64)[which])
 
 
 @lru_cache(maxsize=4096)

@@ -4,8 +4,8 @@ from array import array
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from functools import reduce
-from operator import iadd, sub
+from itertools import chain
+from operator import sub
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -72,7 +72,7 @@ class Fields:
         return cls(
             *_recoded([(part.station_ids, part.station) for part in parts]),
             *_recoded([(part.directions, part.direction) for part in parts]),
-            ids=reduce(iadd, (part.ids for part in parts), []),
+            ids=[*chain.from_iterable(part.ids for part in parts)],
             annotated=[
                 (at + row, r) for at, part in zip(starts, parts, strict=False) for row, r in part.annotated
             ],
@@ -109,7 +109,7 @@ def seconds_of(times: list[datetime]) -> Array:
 
 
 def end_to_end(lists: Iterable[Iterable[float]]) -> Array:
-    return np.frombuffer(array("d", reduce(iadd, lists, [])), float)
+    return np.frombuffer(array("d", [*chain.from_iterable(lists)]), float)
 
 
 def _recoded(parts: list[tuple[list[T], Array]]) -> tuple[list[T], Array]:

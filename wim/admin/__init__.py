@@ -1,0 +1,1 @@
+"""Setting a deployment up, and finding out what is wrong with one: `wim init` and `wim doctor`."""

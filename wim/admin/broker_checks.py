@@ -1,0 +1,142 @@
+"""What `wim doctor` can check once the broker answers."""
+
+import asyncio
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from datetime import UTC, datetime
+from typing import Any
+
+from kafka import KafkaAdminClient
+
+from wim.admin.diagnosis import Diagnosis, fault
+from wim.broker.connection import as_wim_errors, kafka_python_options
+from wim.broker.failures import cancel
+from wim.broker.topics import ledger_topic, misconfigurations, wanted_configs
+from wim.health import warnings
+from wim.model.health import StationHealth
+from wim.model.settings import Settings
+from wim.reports.aggregates import latest
+from wim.web.live.workers import Workers
+
+WATCH_SECONDS = 8  # in which a worker that has work commits several times
+TOPIC_RIGHTS = {"READ", "WRITE", "DESCRIBE", "DESCRIBE_CONFIGS"}
+GROUP_RIGHTS = {"READ", "DESCRIBE"}
+
+
+@contextmanager
+def _admin(settings: Settings) -> Iterator[KafkaAdminClient]:
+    with as_wim_errors(settings), closing(KafkaAdminClient(**kafka_python_options(settings))) as admin:
+        yield admin
+
+
+def _group(settings: Settings, name: str) -> dict[str, Any]:
+    with _admin(settings) as admin:
+        described: dict[str, Any] = admin.describe_groups([name])[name]
+        return described
+
+
+def _topics(settings: Settings) -> Iterator[Diagnosis]:
+    with _admin(settings) as admin:
+        missing = sorted(wanted_configs(settings).keys() - {ledger_topic(settings), *admin.list_topics()})
+    if missing:
+        advice = (
+            "A worker creates them as it starts. If one has run, check `topic_prefix` and this user's rights."
+        )
+        yield fault("topics", f"missing, or hidden from this user: {', '.join(missing)}", advice)
+    for wrong in (found := misconfigurations(settings)):
+        yield fault("topics", str(wrong), f"Run `wim topics --apply`, or: {wrong.cure(settings)}")
+    if not (missing or found):
+        yield Diagnosis("ok", "topics", "all exist, and are configured as they should be")
+
+
+def _rights(settings: Settings) -> Iterator[Diagnosis]:
+    with _admin(settings) as admin:
+        existing = sorted(wanted_configs(settings).keys() & set(admin.list_topics()))
+        topics = admin.describe_topics(existing) if existing else []
+    lacking = {f"topic {each['name']}": _lacks(each, TOPIC_RIGHTS) for each in topics}
+    for name in settings.topic_prefix, f"{settings.topic_prefix}.pager":
+        lacking[f"group {name}"] = _lacks(_group(settings, name), GROUP_RIGHTS)
+    for resource, rights in lacking.items():
+        if rights:
+            advice = 'Ask the cluster\'s owner for the rights under "Your own Kafka" in docs/deploy.md.'
+            yield fault("rights", f"this user lacks {', '.join(sorted(rights))} on the {resource}", advice)
+    if not any(lacking.values()):
+        yield Diagnosis("ok", "rights", "none is lacking on the topics and groups that exist")
+
+
+def _lacks(described: dict[str, Any], needed: set[str]) -> set[str]:
+    if "Authorization" in (described.get("error") or ""):
+        return {"DESCRIBE"}
+    return needed - set(described.get("authorized_operations") or needed)  # an old broker does not say
+
+
+def _worker(settings: Settings) -> Iterator[Diagnosis]:
+    if not (members := _group(settings, settings.topic_prefix)["members"]):
+        advice = "Start `wim worker` with these settings, or `wim up`. If it stops, its last words say why."
+        yield fault("worker", "none is running, so no truck is screened", advice)
+    elif not asyncio.run(_makes_progress(settings)):
+        advice = "See each worker's log and /healthz, and look for another producer's open transaction."
+        yield fault("worker", f"records wait, and none was screened in {WATCH_SECONDS} s", advice)
+    else:
+        yield Diagnosis("ok", "worker", f"{len(members)} running, and no record is held up")
+
+
+async def _makes_progress(settings: Settings) -> bool:
+    workers, began = Workers(settings), time.monotonic()
+    watching = asyncio.create_task(workers.watch())
+    while not workers.idle and time.monotonic() - began < WATCH_SECONDS:
+        await asyncio.sleep(0.1)
+    await cancel([watching])
+    return workers.seconds < WATCH_SECONDS - 1
+
+
+def _pager(settings: Settings) -> Iterator[Diagnosis]:
+    if not settings.crews:
+        return
+    name, deadline = f"{settings.topic_prefix}.pager", time.monotonic() + WATCH_SECONDS
+    if not _group(settings, name)["members"]:
+        yield fault(
+            "pager",
+            "none is running, so no crew is paged",
+            "Start `wim web` with these settings, or `wim up`.",
+        )
+        return
+    beats = set()  # the pager in charge changes this each second
+    with _admin(settings) as admin:
+        while len(beats) < 2 and time.monotonic() < deadline:
+            beats.add(tuple(at.metadata for at in admin.list_group_offsets(name)[name].values()))
+            time.sleep(0.3)
+    if len(beats) < 2:
+        yield fault("pager", "it is running but not at work", "See the log and /healthz of `wim web`.")
+    else:
+        yield Diagnosis("ok", "pager", "it is watching the violations")
+
+
+def _stations(settings: Settings) -> Iterator[Diagnosis]:
+    states = {state.station: state for state in latest(settings, "health", StationHealth, [])}
+    if not (states or settings.stations):
+        yield Diagnosis("warn", "stations", "none is listed, and none has sent", "See docs/first-station.md.")
+    for name in sorted(states.keys() | settings.stations.keys()):
+        if not (state := states.get(name)):
+            advice = "Check that it posts or is fed, and under exactly this name."
+            yield fault("stations", f"{name}: no record has been screened", advice)
+            continue
+        zone, last = settings.station(name).zone, state.last_record
+        when = (
+            f"last record {datetime.fromtimestamp(last, zone):%Y-%m-%d %H:%M %Z}"
+            if last
+            else "no dated record"
+        )
+        troubles = warnings(state, settings, datetime.now(UTC))
+        for trouble in troubles:
+            advice = "Check its power and its link." if trouble.kind == "silent" else "See docs/health.md."
+            yield fault("stations", f"{name}: {when}. {trouble.text}", advice)
+        if settings.stations and name not in settings.stations:
+            advice = "If its name is spelled right, add it as [stations.ID]."
+            yield Diagnosis("warn", "stations", f"{name}: {when}, but the settings do not list it", advice)
+        elif not troubles:
+            yield Diagnosis("ok", "stations", f"{name}: {when}")
+
+
+CHECKS = {"topics": _topics, "rights": _rights, "worker": _worker, "pager": _pager, "stations": _stations}
