@@ -1,17 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-long lint schemas bench
+.PHONY: demo test test-fast test-long lint schemas bench compiled
 
 demo: .venv/.local
 	exec $(BIN)/wim up --demo
 
-test: .venv/.dev
+test: compiled
 	$(BIN)/pytest --numprocesses 4 --dist loadfile
 
-test-long: .venv/.dev
+test-fast: compiled
+	$(BIN)/pytest --numprocesses 2 -m 'not long and not broker and not slow'
+
+test-long: compiled
 	$(BIN)/pytest -m long --timeout 3600 --numprocesses 2
 	WIM_FUZZ_RUNS=3000 $(BIN)/pytest tests/formats -k damaged
+
+# The tests start `wim` hundreds of times, and Python may have been told to keep no bytecode.
+compiled: .venv/.dev
+	@$(BIN)/python -m compileall -q wim
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

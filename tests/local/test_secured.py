@@ -17,6 +17,8 @@ from wim.local.process import free_port
 from wim.model.errors import WimError
 from wim.model.settings import parse_settings
 
+pytestmark = pytest.mark.broker
+
 
 @pytest.fixture(scope="module")
 def secured(tmp_path_factory):

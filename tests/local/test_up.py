@@ -15,6 +15,8 @@ from wim.broker.topics import Topics
 from wim.local.process import free_port
 from wim.model.settings import Settings
 
+pytestmark = pytest.mark.broker
+
 
 class Up(Running):
     def __init__(self, folder, *args, **options):

@@ -169,3 +169,17 @@ def test_real_files_of_which_two_are_copies(site):
     report = wim("report", *files, *options, "--output", "jsonl")
     assert list(site.monthly().values()) == [json.loads(line) for line in report.stdout.splitlines()]
     assert f"Dropped {worker.metric('wim_resends_total')['']:,.0f} resent" in report.stderr
+
+
+def test_a_heavy_truck_alerts_ahead_of_its_batch_and_only_once(site):
+    site.commit_seconds = 10**9
+    worker = site.start(before="from wim.worker import screener\nscreener.GATHER_SECONDS = 10**9").ready()
+    heavy, slight = record([12_000, 25_000], [15], id="1"), record([15_000] * 5, [10, 4, 12, 4], id="2")
+    site.feed([slight, heavy, heavy])
+    site.wait_for(lambda: site.read(site.topics.violations))
+    site.feed([heavy, replace(heavy, id="3")])
+    site.wait_for(lambda: len(site.read(site.topics.violations)) == 2)
+    assert site.read(site.topics.screened) == []
+    worker.stop()
+    ids = [json.loads(message.value)["record"]["id"] for message in site.read(site.topics.violations)]
+    assert (ids, site.monthly()["A|2026-06"]["by_verdict"]) == (["1", "3", "2"], {"violation": 3})

@@ -102,7 +102,7 @@ def _pager(settings: Settings) -> Iterator[Diagnosis]:
             "Start `wim web` with these settings, or `wim up`.",
         )
         return
-    beats = set()  # the pager in charge changes this each second
+    beats: set[object] = set()  # the pager in charge changes this each second
     with _admin(settings) as admin:
         while len(beats) < 2 and time.monotonic() < deadline:
             beats.add(tuple(at.metadata for at in admin.list_group_offsets(name)[name].values()))

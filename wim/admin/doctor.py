@@ -1,6 +1,6 @@
 """Checks a deployment from end to end. It changes nothing, and pages nobody."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -38,7 +38,7 @@ def examine(config: Path | None, broker: str | None) -> Iterator[Diagnosis]:
         yield from _run(broker_checks.CHECKS, settings)
 
 
-def _run(checks: dict[str, Check], settings: Settings) -> Iterator[Diagnosis]:
+def _run(checks: Mapping[str, Check], settings: Settings) -> Iterator[Diagnosis]:
     for subject, check in checks.items():
         try:
             yield from check(settings)

@@ -19,6 +19,9 @@ class Window:
         self.keys = deque(keys, maxlen=size)
         self._held = set(self.keys)
 
+    def __contains__(self, key: int) -> bool:
+        return key in self._held
+
     def admit(self, keys: list[int]) -> list[bool]:
         """Takes each key in turn, and remembers it if it is new. False for one that it holds."""
         if len(keys) <= self.size and self._held.isdisjoint(keys) and len(set(keys)) == len(keys):

@@ -91,7 +91,7 @@ class Worker:
         async with AsyncExitStack() as cleanup:
             await cleanup.enter_async_context(serve(self._metrics, self.trouble, host, port))
             tasks = [self._spawn(self._start(cleanup)), self._spawn(self._report())]
-            tasks.append(self._spawn(self._watch_topics()))
+            tasks += map(self._spawn, (self._watch_topics(), self._screener.screen_as_time_passes()))
             await self._end.wait()
             await self._commit_for_the_last_time()
             await self._held.release()

@@ -1,11 +1,15 @@
-"""The first agent's work: messages in, screenings out, and what each partition remembers of them."""
+"""The first agent's work: messages in, screenings out, and what each partition remembers of them.
+
+A batch costs about as much for five records as for five hundred. So while records trickle in they are gathered
+for a moment, and only the heavy trucks among them are screened ahead, for their alerts' sake alone.
+"""
 
 import asyncio
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NoReturn
 
 import msgspec
 import numpy as np
@@ -27,6 +31,11 @@ from wim.worker.consumer import Part
 from wim.worker.metrics import Metrics
 from wim.worker.outputs import KafkaMessage, OutputPublisher
 from wim.worker.state import PartitionState
+
+GATHER_SECONDS = 0.5
+GATHER_RECORDS = 1_000
+# Nearly every violation has an axle or a gross over these. Any other is published with its batch.
+HEAVY_AXLE_LB, HEAVY_GROSS_LB = 17_000, 75_000
 
 _encode = msgspec.json.Encoder().encode
 
@@ -65,54 +74,94 @@ class Screener:
         self._plates = load_plates(settings)
         self._roster = Roster(settings)
         self._last: asyncio.Task[None] | None = None
+        self._group = _Group()
+        self._ahead: set[str] = set()  # the ids of the group's violations that are already on their way
 
     def new_progress(self, partition: int) -> PartitionState:
-        return PartitionState(self._topics, partition, self._roster, self._metrics)
+        state = PartitionState(self._topics, partition, self._roster, self._metrics)
+        state.before_checkpoint = self._screen_gathered
+        return state
 
     async def screen(self, outbox: OutputPublisher, parts: list[tuple[PartitionState, Part]]) -> None:
-        """Changes the state before it awaits anything. Returns with its outputs still on their way."""
-        topics = self._topics
-        outputs: dict[str, list[KafkaMessage]] = {
-            topics.violations: [],
-            topics.screened: [],
-            topics.rejected: [],
-        }
-        arrivals = []
-        for group in self._groups(parts, outputs[topics.rejected]):
+        """Takes the messages before it awaits anything. Returns with their outputs still on their way."""
+        self._outbox, previous = outbox, self._last
+        fresh = 0
+        for state, part in parts:
+            rejected: list[KafkaMessage] = []
+            records, messages = self._decode(state, _new_rows(state, part.messages), rejected)
+            if rejected:
+                self._publish({self._topics.rejected: rejected}, [state])
+            stations = {record.station for record in records}
+            if any(self._group.owners.get(station, state) is not state for station in stations):
+                self._screen_gathered()
+                fresh = 0
+            self._plates.fill(records)
+            self._group.owners |= dict.fromkeys(stations, state)
+            self._group.records += records
+            self._group.messages += messages
+            fresh += len(records)
+        if len(self._group.records) >= GATHER_RECORDS:
+            self._screen_gathered()
+            if previous:
+                await asyncio.wait([previous])  # so that a slow broker slows the reading
+        elif fresh:
+            self._alert_ahead(fresh)
+
+    async def screen_as_time_passes(self) -> NoReturn:
+        while True:
+            await asyncio.sleep(GATHER_SECONDS)
+            self._screen_gathered()
+
+    def _alert_ahead(self, fresh: int) -> None:
+        """Publishes the violations among the heavy trucks that have just come. It changes no state."""
+        group = self._group
+        heavy = [
+            (record, message)
+            for record, message in zip(group.records[-fresh:], group.messages[-fresh:], strict=True)
+            if max(record.weights_lb) > HEAVY_AXLE_LB or sum(record.weights_lb) > HEAVY_GROSS_LB
+        ]
+        if not heavy:
+            return
+        records, messages = [record for record, _ in heavy], [message for _, message in heavy]
+        screened = self._engine.screen(Batch(records, self._settings, _arrived(messages), _Places(messages)))
+        if not (violation := screened.judged.violation).any():
+            return
+        alerts = []
+        for screening in screened.screenings(violation):
+            resent = int(screening.id, 16) in group.owners[screening.record.station].window
+            if not (resent or screening.id in self._ahead):
+                self._ahead.add(screening.id)
+                alerts.append(KafkaMessage(screening.record.station.encode(), _encode(screening)))
+        self._publish({self._topics.violations: alerts}, set(group.owners.values()))
+
+    def _screen_gathered(self) -> None:
+        group, self._group = self._group, _Group()
+        if group.records:
             screened = self._screen(group)
-            self._add_outputs(screened, outputs[topics.screened], outputs[topics.violations])
-            arrivals.append(screened.batch.arrived)
+            self._publish(self._outputs(screened), set(group.owners.values()), screened.batch.arrived)
+
+    def _publish(
+        self,
+        outputs: dict[str, list[KafkaMessage]],
+        states: Iterable[PartitionState],
+        arrived: Array | None = None,
+    ) -> None:
+        """The states commit only once the broker has these."""
 
         async def publish(after: asyncio.Task[None] | None) -> None:
-            if after:
+            if after and not after.done():
                 await asyncio.wait([after])  # so that a station's screenings stay in order
-            await outbox.publish(outputs)
-            for arrived in arrivals:
+            await self._outbox.publish(outputs)
+            if arrived is not None:
                 self._metrics.observe_delays(time.time() - arrived)
 
-        previous, self._last = self._last, asyncio.create_task(publish(self._last))
-        self._last.add_done_callback(lambda task: task.cancelled() or task.exception())  # a commit raises it
-        for progress, _ in parts:
-            progress.outputs.append(self._last)
-        if previous:
-            await asyncio.wait([previous])
-
-    def _groups(
-        self, parts: list[tuple[PartitionState, Part]], rejected: list[KafkaMessage]
-    ) -> Iterator[_Group]:
-        """As few batches as may be, since each has a fixed cost: one, if records are keyed by station."""
-        group = _Group()
-        for progress, part in parts:
-            records, messages = self._decode(progress, _new_rows(progress, part.messages), rejected)
-            stations = {record.station for record in records}
-            if not stations.isdisjoint(group.owners):
-                yield group
-                group = _Group()
-            group.owners |= dict.fromkeys(stations, progress)
-            group.records += records
-            group.messages += messages
-        if group.records:
-            yield group
+        if arrived is None:
+            task = asyncio.create_task(publish(None))
+        else:
+            task = self._last = asyncio.create_task(publish(self._last))
+        task.add_done_callback(lambda task: task.cancelled() or task.exception())  # a commit raises it
+        for state in states:
+            state.outputs.append(task)
 
     def _decode(
         self, progress: PartitionState, messages: list[ConsumerRecord], rejected: list[KafkaMessage]
@@ -137,7 +186,6 @@ class Screener:
 
     def _screen(self, group: _Group) -> Screened:
         owners = group.owners
-        self._plates.fill(group.records)
         batch = Batch(group.records, self._settings, _arrived(group.messages), _Places(group.messages))
         batch, resends = drop_resends(batch, lambda station: owners[station].window)
         for station, count in resends.items():
@@ -154,17 +202,17 @@ class Screener:
             owners[station].health[station] = owners[station].changed_health[station] = health[station]
         return screened
 
-    def _add_outputs(
-        self, screened: Screened, trucks: list[KafkaMessage], violations: list[KafkaMessage]
-    ) -> None:
-        light = screened.seen.light
+    def _outputs(self, screened: Screened) -> dict[str, list[KafkaMessage]]:
+        light, trucks, violations = screened.seen.light, [], []
         rows = ~light | screened.judged.violation
         for screening, is_light in zip(screened.screenings(rows), light[rows].tolist(), strict=True):
             message = KafkaMessage(screening.record.station.encode(), _encode(screening))
             if not is_light:
                 trucks.append(message)
-            if screening.verdict == "violation":
+            if screening.verdict == "violation" and screening.id not in self._ahead:
                 violations.append(message)
+        self._ahead.clear()
+        return {self._topics.violations: violations, self._topics.screened: trucks}
 
 
 def _new_rows(progress: PartitionState, messages: list[ConsumerRecord]) -> list[ConsumerRecord]:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections import Counter
+from collections.abc import Callable
 
 import msgspec
 import numpy as np
@@ -54,6 +55,9 @@ class PartitionState:
         self._topics, self._partition, self._roster, self._metrics = topics, partition, roster, metrics
         self.window = StoredWindow([])
         self.health: dict[str, StationHealth] = {}
+        self.before_checkpoint: Callable[[], None] = lambda: (
+            None
+        )  # applies what was read and is still gathered
         self._start_interval()
 
     def _start_interval(self) -> None:
@@ -73,6 +77,7 @@ class PartitionState:
         self._roster.known.update(self.health)
 
     async def checkpoint(self) -> Checkpoint:
+        self.before_checkpoint()
         added, rejected, resends = self.added, self.rejected, self.resends
         health = {station: msgspec.json.encode(state) for station, state in self.changed_health.items()}
         changes = [entry("added", key, msgspec.json.encode(month)) for key, month in added.items()]
