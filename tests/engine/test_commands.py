@@ -27,7 +27,7 @@ def words(text):
 
 def test_the_table_lists_violations_and_sums_up():
     result = wim("check", "-", input=LINES)
-    assert (result.returncode, result.stderr) == (0, "")
+    assert (result.returncode, result.stderr[:32]) == (0, "Screened under the pack maryland")
     assert words(result.stdout)[1:5] == [
         "2026-06-01 12:00:00 A 7 74,000 1.000 yes $110 Lift axle 2 carries 7,000 lb; 12,000 required",
         "2026-06-01 12:00:00 A 9 80,500 0.549 no $5 Gross weight 80,500 lb; 80,000 allowed",
@@ -37,7 +37,7 @@ def test_the_table_lists_violations_and_sums_up():
 
 
 @pytest.mark.parametrize(
-    ("flags", "ids", "said"), [([], "1234", "Dropped 4"), (["--keep-resends"], "12341234", "")]
+    ("flags", "ids", "said"), [([], "1234", "Dropped 4"), (["--keep-resends"], "12341234", "Screened ")]
 )
 def test_jsonl_keeps_the_order_and_drops_resends(flags, ids, said):
     result = wim("check", "-", "--output", "jsonl", *flags, input=LINES * 2)

@@ -43,7 +43,7 @@ def test_keys_go_where_javas_producer_puts_them(key, hashed):  # the hashes are 
 
 
 def test_records_arrive_once_in_order_under_their_station(stream_settings, monkeypatch):
-    monkeypatch.setattr(connection, "MAX_UNCONFIRMED", 70)
+    monkeypatch.setattr("wim.broker.publisher.MAX_UNCONFIRMED", 70)
     with Publisher(stream_settings) as publisher:
         publisher.send(record(*NOMINAL, station=["21", "abc"][n % 2], id=str(n)) for n in range(300))
     messages = list(read_topic(stream_settings, Topics(stream_settings).records))

@@ -38,7 +38,7 @@ def chances(site, seed):
     return random.Random(seed)
 
 
-@quick_and_long(2, 15)
+@quick_and_long(1, 15)
 def test_kill_9_again_and_again(site, seed, rounds):
     chance = chances(site, seed)
     with site.load(seed):

@@ -94,7 +94,7 @@ def test_a_file_counts_once_however_it_comes_again(site, tmp_path, count):
     assert (total(site), total(site, "rejected")) == (2 * (count + 54), 2)
 
 
-@pytest.mark.parametrize("follow", [False, True])
+@pytest.mark.parametrize("follow", [False, pytest.param(True, marks=pytest.mark.long)])
 def test_a_feeder_that_is_killed_can_be_run_again(site, tmp_path, follow):
     """No worker runs: the broker itself must hold each row once."""
     rows = lines(30_000)

@@ -123,6 +123,7 @@ def test_an_output_over_the_brokers_limit_is_cut_down(site):
     assert sum(month["vehicles"] for month in site.monthly().values()) == 1_001
 
 
+@pytest.mark.long
 def test_resends_are_dropped_and_counted_across_a_restart(site):
     records = traffic(WINDOW + 700, stations=1)
     unnumbered = [record(*NOMINAL, station="SIM01", time="2025-01-08T12:00:00Z")]

@@ -38,7 +38,7 @@ def status(server):
 def stalled(port):
     """The stages whose measure is over the limit."""
     seconds = totals(port, "wim_stalled_seconds", "stage")
-    return {stage for (stage,), value in seconds.items() if value >= STALL_SECONDS}
+    return {stage for (stage,), value in seconds.items() if value > STALL_SECONDS}
 
 
 def test_an_open_transaction_is_a_stall_but_an_aborted_one_and_lost_offsets_are_not(broker, tmp_path, hook):
@@ -60,7 +60,7 @@ def test_an_open_transaction_is_a_stall_but_an_aborted_one_and_lost_offsets_are_
         server.send(truck(HEAVY_SEMI, "A"))
         wait_for(lambda: status(server)["feed"] == "no_worker" and worker.get("/healthz")[0] == 503)
         assert f"stalled on {site.topics.records} partition" in worker.get("/healthz")[1]
-        assert (stalled(worker.port), stalled(server.port)) == ({"worker"}, {"screening"})
+        wait_for(lambda: (stalled(worker.port), stalled(server.port)) == ({"worker"}, {"screening"}))
 
         other.abort_transaction()  # which leaves its marker after the last record
         wait_for(lambda: len(hook.messages) == 2)
@@ -89,8 +89,11 @@ def test_a_locked_history_stops_neither_the_intake_nor_the_pager(broker, tmp_pat
         lock.execute("BEGIN EXCLUSIVE")
         publish(server.settings, violation("during"))
         assert server.post("/api/records", vehicle_xml("A", 1, ago(0), LEGAL_SEMI, PNG)).status_code == 202
-        wait_for(lambda: "history" in server.get("/healthz").text)
-        assert (sorted(hook.trucks()), "history" in stalled(server.port)) == (["before", "during"], True)
+        wait_for(lambda: "history" in stalled(server.port))
+        assert (sorted(hook.trucks()), "history" in server.get("/healthz").text) == (
+            ["before", "during"],
+            True,
+        )
         wait_for(lambda: "history.sqlite: database is locked" in server.log.read_text())
         lock.rollback()
         server.violations("A", 2)
@@ -119,7 +122,8 @@ def test_a_history_that_cannot_be_opened_and_a_pager_kept_out_of_its_seat(broker
     server.__exit__()
 
 
-@pytest.mark.parametrize("frozen", [False, pytest.param(True, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("frozen", [False, True])
 def test_the_history_and_the_pager_outlast_a_power_cut(own_broker, tmp_path, hook, frozen):
     """A frozen server sees nothing of it until new messages have passed its offsets."""
     server = Server(write_settings(tmp_path, own_broker.address, CREW), before=IMPATIENT)

@@ -57,10 +57,7 @@ def run_worker(settings: Settings, name: str | None, host: str, port: int) -> No
     logging.getLogger("wim").setLevel(logging.INFO)  # the libraries log each retry, many times a second
 
     async def main() -> None:
-        worker = Worker(settings, name)
-        for line in law_in_use(settings):
-            log.info("%s", line)
-        await worker.run(host, port)
+        await Worker(settings, name).run(host, port)
 
     uvloop.run(main())
     log.info("stopped")
@@ -121,6 +118,8 @@ class Worker:
             self._stall.observe(done, {source: at.end for source, at in standings.items()})
 
     async def _start(self, cleanup: AsyncExitStack) -> None:
+        for line in law_in_use(self._settings):
+            log.info("%s", line)
         producer = await self._connect()
         cleanup.push_async_callback(close, producer)
         app = self._app(OutputPublisher(producer, self._topics))

@@ -132,7 +132,8 @@ class Screener:
             if not (resent or screening.id in self._ahead):
                 self._ahead.add(screening.id)
                 alerts.append(KafkaMessage(screening.record.station.encode(), _encode(screening)))
-        self._publish({self._topics.violations: alerts}, set(group.owners.values()))
+        if alerts:
+            self._publish({self._topics.violations: alerts}, set(group.owners.values()))
 
     def _screen_gathered(self) -> None:
         group, self._group = self._group, _Group()
@@ -155,10 +156,7 @@ class Screener:
             if arrived is not None:
                 self._metrics.observe_delays(time.time() - arrived)
 
-        if arrived is None:
-            task = asyncio.create_task(publish(None))
-        else:
-            task = self._last = asyncio.create_task(publish(self._last))
+        task = self._last = asyncio.create_task(publish(self._last))
         task.add_done_callback(lambda task: task.cancelled() or task.exception())  # a commit raises it
         for state in states:
             state.outputs.append(task)
