@@ -17,6 +17,8 @@ from wim.local.process import free_port
 from wim.model.settings import load_settings, parse_settings
 from wim.model.settings.in_use import law_in_use
 
+pytestmark = pytest.mark.slow  # most start the command
+
 TRUCK = json.dumps(
     {"station": "CA1", "time": "2026-06-01T08:00:00", "weights_lb": [9000, 9000], "spacings_ft": [20]}
 )

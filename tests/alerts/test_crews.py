@@ -151,6 +151,7 @@ def test_the_command_proves_each_channel_and_shows_no_url(tmp_path):
 
 
 @pytest.mark.parametrize("status", [301, 302, 303])
+@pytest.mark.slow
 def test_a_redirect_is_no_delivery(tmp_path, status):
     (tmp_path / "wim.toml").write_text("[crews.north]\nchannels = [{ file = 'moved' }]")
     with Webhook() as hook:
@@ -160,6 +161,7 @@ def test_a_redirect_is_no_delivery(tmp_path, status):
     assert (done.returncode, done.stdout) == (2, "") and "that is a redirect" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_send_is_bounded_and_does_not_wait_for_a_clock_that_went_back(monkeypatch, request):
     monkeypatch.setattr(channel, "SEND_SECONDS", 3)
     request.addfinalizer(lambda: (monkeypatch.undo(), time.tzset()))

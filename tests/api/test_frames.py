@@ -187,6 +187,7 @@ def test_pandas_is_imported_only_when_it_is_used():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 def test_the_manuals_analysis_prints_what_the_manual_says(tmp_path):
     page = (ROOT / "docs/python.md").read_text()
     (command,) = re.findall(r"(?m)^wim (simulate .*) > traffic.jsonl", page)

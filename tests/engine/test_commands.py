@@ -12,6 +12,8 @@ import pytest
 
 from tests.support import NOMINAL, WIM, record, wim
 
+pytestmark = pytest.mark.slow  # most start the command
+
 TRUCKS = [
     record([2_000, 1_600], [9.1], id="1"),
     record(*NOMINAL, id="2"),

@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.json import encode
 
-from tests.formats.vehicles import FORMATS, TRUCKS, Truck, read, trucks
+from tests.formats.vehicles import FORMATS, TRUCKS, Truck, read, reading, trucks
 from wim.formats.reader import UnreadableFile
 from wim.model.record import decode_record
 
@@ -28,7 +28,7 @@ def axles(chunk):
 @given(fleet=st.lists(trucks(), min_size=1, max_size=4), piece=st.integers(20, 400))
 def test_any_vehicles_are_read_back_wherever_the_file_is_cut(name, fleet, piece):
     format, fleet = FORMATS[name], [*fleet, TRUCKS[0]]
-    chunk = read(format.write(fleet), piece=piece)
+    chunk = read(format.write(fleet), reading(read_anyway=True), piece=piece)  # many are no road's vehicles
     assert chunk.rejected == []
     for record, truck in zip(chunk.records, fleet, strict=True):
         assert record.time == truck.time

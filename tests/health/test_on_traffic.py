@@ -51,6 +51,7 @@ def test_a_drift_of_10_percent_is_flagged_within_500_trucks(seeds, kind, measure
         pytest.param(4, 20, 3_000_000, marks=pytest.mark.long),  # quiet roads
     ],
 )
+@pytest.mark.slow
 def test_a_healthy_year_raises_no_warning(seed, stations, count):
     watcher, vehicles = Watcher(), 0
     for traffic in simulate(count, seed=seed, stations=stations, start=datetime(2025, 1, 1), days=365):

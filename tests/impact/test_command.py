@@ -109,6 +109,7 @@ def test_no_trucks(impact, tmp_path, options):
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
+@pytest.mark.slow
 def test_the_page_plots_moment_against_span_and_loads_nothing(impact):
     html = impact([record(*NOMINAL, station="<b>A</b>")], "--output html")
     with sync_playwright() as playwright:

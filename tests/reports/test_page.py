@@ -19,6 +19,7 @@ NAME = '<b>"Tom" & Jerry</b>'
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on PATH")
+@pytest.mark.slow
 def test_a_supervisor_reads_chooses_and_prints_the_report():
     second = {"rules": "federal", "name": "A road with a long name " * 4}
     settings = parse_settings({"stations": {"SIM01": {"name": NAME}, "SIM02": second}})

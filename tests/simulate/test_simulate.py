@@ -17,6 +17,8 @@ from wim.screening import Engine
 from wim.simulate import Drift, live, simulate
 from wim.vehicles.batch import Batch
 
+pytestmark = pytest.mark.slow  # most start the command
+
 
 @cache
 def week():

@@ -169,6 +169,7 @@ def test_a_taken_port_and_a_bad_name_are_named(stream_settings):
         assert (result.returncode, result.stderr[:18]) == (2, "wim: --name 'a b':")
 
 
+@pytest.mark.slow
 def test_it_stops_cleanly_while_it_waits_for_the_broker(tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -126,6 +126,7 @@ def test_only_jpeg_and_png_are_kept(server):
     assert "neither JPEG nor PNG" in answer.json()["error"]
 
 
+@pytest.mark.slow
 def test_without_a_broker_it_serves_answers_503_and_still_bounds_stations(tmp_path):
     server = Server(write_settings(tmp_path, f"127.0.0.1:{free_port()}", "max_unlisted_stations = 1"))
     server.start(status=503)

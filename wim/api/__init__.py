@@ -33,6 +33,7 @@ def read(
     format: str | None = None,
     station: str | None = None,
     keep_resends: bool = False,
+    read_anyway: bool = False,
     config: FileName | Settings | None = None,
 ) -> pd.DataFrame:
     """The records of files, folders or archives, as `wim check` reads them. The arguments are its flags.
@@ -41,7 +42,8 @@ def read(
     rows are left out with a warning, and listed in `attrs["rejected"]`. Raises WimError if nothing can be read.
     """
     paths = [path] if isinstance(path, str | os.PathLike) else path
-    pipeline = Pipeline(_settings(config, None), [*map(Path, paths)], format, station, keep_resends)
+    settings = _settings(config, None).reading_anyway() if read_anyway else _settings(config, None)
+    pipeline = Pipeline(settings, [*map(Path, paths)], format, station, keep_resends)
     with _no_collections():
         read = list(pipeline.batches())
         frame = records_frame([batch for _, batch in read], pipeline.settings)

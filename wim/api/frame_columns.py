@@ -148,7 +148,8 @@ class FrameColumns:
                 self.plain[:] = False
                 return np.zeros(len(times))
         self.plain &= (times.notna() & times.dt.year.between(2, 9998)).to_numpy()
-        microseconds = np.where(self.plain, pd.DatetimeIndex(times).as_unit("us").values.view(np.int64), 0)
+        naive = times if times.dt.tz is None else times.dt.tz_convert(None)
+        microseconds = np.where(self.plain, naive.dt.as_unit("us").to_numpy().view(np.int64), 0)
         if times.dt.tz is None:
             names, station = self._station
             zones, zone = coded([settings.station(name or "").timezone for name in names])

@@ -40,6 +40,7 @@ def _file_options(*, required: bool) -> Callable[[Command], Command]:
         ) -> None:
             command(files=Files(files, format, station, keep_resends), **rest)
 
+        click.option("--read-anyway", is_flag=True, help="Even if many vehicles cannot be right.")(run)
         click.option("--keep-resends", is_flag=True, help="Do not drop records that repeat.")(run)
         click.option(
             "--station",
@@ -57,7 +58,7 @@ def _file_options(*, required: bool) -> Callable[[Command], Command]:
     return decorate
 
 
-# The command gets them all as `files`.
+# The command gets them as `files`. `with_settings`, which must stand below, takes --read-anyway.
 file_options = _file_options(required=True)
 optional_file_options = _file_options(required=False)
 

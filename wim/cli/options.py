@@ -30,6 +30,7 @@ def with_settings(*, broker: bool = False, rules: bool = False) -> Callable[[Com
         ) -> None:
             settings = load_settings(config)
             settings = replace(settings, broker=_broker) if _broker else settings
+            settings = settings.reading_anyway() if rest.pop("read_anyway", False) else settings
             command(settings=settings.with_rules(_rules) if _rules else settings, **rest)
 
         if rules:

@@ -52,6 +52,7 @@ def command(
     if paths:
         Input(settings, paths, format, station)  # refuses a missing file before anything starts
         feed += [f"--{key}={value}" for key, value in (("format", format), ("station", station)) if value]
+        feed += ["--read-anyway"] * given["read_anyway"]
         feed += ["--keep-resends"] * keep_resends + ["--", *paths]
     folder = data_dir or (None if paths or demo else Path(DATA_DIR))
     sys.exit(run_up(Plan(settings, given["_rules"], feed, demo, kafka_port, port, metrics_port, folder)))

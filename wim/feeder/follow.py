@@ -12,9 +12,9 @@ from msgspec.structs import replace
 
 from wim.feeder.place import FollowerPlace, SentRecords, Stamp
 from wim.feeder.rows import KeyedRow
-from wim.formats.archives import BLOCK_BYTES, PACKED, files_in, is_data
+from wim.formats.archives import BLOCK_BYTES, files_in, is_data, is_packed
 from wim.formats.chunk import Chunk
-from wim.formats.files import read_file
+from wim.formats.files import NamedByFile, read_file
 from wim.formats.parser import Parser
 from wim.formats.reader import Source, UnreadableFile
 from wim.model.record import Rejected
@@ -58,6 +58,7 @@ class Follower:
         self._open: dict[Path, _Open] = {}
         self._unreadable: set[str] = set()
         self._pruned = 0.0
+        self._names = NamedByFile(given.settings)
 
     def poll(self, now: float) -> Iterator[News]:
         """What is new. The store notes each chunk as sent, so publish it before a commit."""
@@ -73,6 +74,7 @@ class Follower:
         ]
         for _, path in sorted(changed):
             for chunk in self._visit(path, stamps[path], now):
+                self._names.note(chunk)
                 held.extend(chunk)
                 if len(held.records) + len(held.rejected) >= 2_000:
                     yield held
@@ -132,7 +134,7 @@ class Follower:
             and state.edges == _edges(file, state.offset)
         ):
             state = _Open(stamp, now)
-            if not _edges(file, 4).startswith(PACKED):
+            if not is_packed(_edges(file, 512)):
                 if not (source := self._source(path, stamp, file)):
                     return self._close(path, stamp)
                 state.parser, state.trail = Parser(source), SentRecords(self.store, source.name, stamp.inode)

@@ -17,7 +17,9 @@ def read_body(data: bytes, settings: Settings, *, station: str | None = None) ->
     `station` is for records that name none. Places read `body:LINE`. No roster is applied, and no plates.
     """
     start = decode_text(data[:1024]).lstrip()
-    parser = Parser(Source("body", settings, "vws" if start.startswith("<") else "json", station))
+    parser = Parser(
+        Source("body", settings, "vws" if start.startswith("<") else "json", station, is_file=False)
+    )
     body = Chunk()
     try:
         for at in range(0, len(data), _PIECE):

@@ -1,6 +1,7 @@
 """BTLS MON: fixed-width integers that touch."""
 
 import re
+from datetime import timedelta
 
 from wim.formats.reader import Fields, LineReader
 from wim.formats.times import moment
@@ -10,6 +11,9 @@ LINE = re.compile(r"[ \d]{8}\d[ 0-3]\d[ 01]\d(?:19|20)\d\d[ \d-]{38,}$")
 
 
 class BtlsReader(LineReader):
+    def sniff(self, line: str) -> bool:
+        return bool(LINE.match(line))
+
     def parse(self, line: tuple[int, str], fields: Fields) -> None:
         _, text = line
 
@@ -19,7 +23,9 @@ class BtlsReader(LineReader):
             return whole(text[first - 1 : last].lstrip(), f"columns {first}-{last}")
 
         day = columns(14, 17), columns(12, 13), columns(10, 11)
-        time = moment(*day, columns(18, 19), columns(20, 21), columns(22, 26) / 1000)
+        carry = columns(22, 26) == 60_000  # 59.9996 s, rounded
+        time = moment(*day, columns(18, 19), columns(20, 21), 0 if carry else columns(22, 26) / 1000)
+        time += timedelta(minutes=carry)
         fields.update(station=self.station, time=time)
         axles = [columns(at, at + 4) for at in range(51, 46 + 10 * axle_count(text[26:28]), 5)]
         fields.update(

@@ -47,6 +47,9 @@ class CellReader(LineReader):
     def begins(self, cells: list[str]) -> bool:
         raise NotImplementedError
 
+    def sniff(self, line: str) -> bool:
+        return self.delimiter_of(line) is not None
+
     def dates(self, cells: list[str]) -> Sequence[str]:
         return ()
 

@@ -1,8 +1,10 @@
 """Reads the files of one command, in chunks of a steady size."""
 
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import nullcontext
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
@@ -11,11 +13,14 @@ from msgspec.structs import replace
 from wim.formats.archives import files_in, members
 from wim.formats.chunk import Chunk
 from wim.formats.parser import Parser
-from wim.formats.reader import Source, UnreadableFile
+from wim.formats.reader import SHEET, Source, UnknownTable, UnreadableFile, warn_once
 from wim.model.errors import WimError
 from wim.model.roster import Roster
 from wim.model.settings import Settings
 
+_DATE_OR_NUMBER = re.compile(
+    r"\d+(?:[-_ ]?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec))?", re.IGNORECASE
+)
 _SMALL = 2_000  # files with fewer rows share a chunk, since every chunk has a fixed cost
 
 
@@ -52,7 +57,7 @@ def _fail(error: OSError) -> None:
 
 
 def _read_all(files: list[Path], given: Source) -> Iterator[Chunk]:
-    roster = Roster(given.settings)
+    roster, names = Roster(given.settings), NamedByFile(given.settings)
     sizes = [path.stat().st_size if path.is_file() else None for path in files]
     total = 0 if None in sizes else sum(filter(None, sizes))
     done, held, read_any, refusals = 0, Chunk(), False, []
@@ -63,6 +68,7 @@ def _read_all(files: list[Path], given: Source) -> Iterator[Chunk]:
                 chunk = Chunk(rejected=[chunk.rejected])
             elif chunk.records or chunk.rejected:
                 read_any = True
+            names.note(chunk)
             admit(chunk, roster)
             chunk.photographs = []
             chunk.progress = min(1, (done + position) / total) if total else None
@@ -91,18 +97,50 @@ def _read_path(path: Path, given: Source) -> Iterator[tuple[Chunk | UnreadableFi
 
 
 def read_file(file: IO[bytes], source: Source) -> Iterator[tuple[str, Chunk | UnreadableFile]]:
-    """All of one file or archive, each piece with the name of the file that it is from."""
+    """All of one file or archive, each piece with the name of the file or sheet that it is from."""
+    other_sheets, read_any = [], False
     try:
         for name, blocks in members(source.name, file):
             parser = Parser(replace(source, name=name))
             try:
-                for block in blocks:
-                    yield from ((name, parser.feed(piece)) for piece in parser.pieces(block))
+                for piece in chain.from_iterable(map(parser.pieces, blocks)):
+                    yield name, parser.feed(piece)
                 yield name, parser.feed(b"", final=True)
+                read_any |= bool(parser.reader and parser.reader.started)
             except UnreadableFile as refusal:
-                yield name, refusal
+                if isinstance(refusal, UnknownTable) and SHEET.search(name):
+                    other_sheets.append((name, refusal))
+                else:
+                    yield name, refusal
     except UnreadableFile as refusal:
         yield source.name, refusal
+    for name, unknown in other_sheets:  # a workbook's notes and summaries are no mistake
+        if read_any:
+            warn_once(
+                name, f"the sheet {SHEET.split(name)[-1]} is not read, since it has no table that is known"
+            )
+        else:
+            yield name, unknown
+
+
+class NamedByFile:
+    """Warns when what is probably one station's series of files is taken for several stations."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._first: dict[str, str] = {}  # by a name without its numbers
+
+    def note(self, chunk: Chunk) -> None:
+        if not chunk.records or (station := chunk.records[0].station) in self._settings.stations:
+            return
+        file = chunk.places[0].rpartition(":")[0]
+        if station == Source(file, self._settings).stem:
+            first = self._first.setdefault(re.sub(_DATE_OR_NUMBER, "", station), station)
+            if first != station:
+                text = f"each file is taken for a station of its own, though their names differ from {first}"
+                warn_once(
+                    file, f"{text} only by a date or number. If they are of one station, give --station ID"
+                )
 
 
 def admit(chunk: Chunk, roster: Roster) -> None:

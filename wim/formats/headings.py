@@ -1,34 +1,67 @@
-"""Which column of a CSV holds what."""
+"""Which column of a table holds what."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from wim.formats.cells import DELIMITERS, split
+from wim.formats.reader import INSPECT
 from wim.formats.values import FEET, MPH, POUNDS, SPELLINGS, Units, shown
-from wim.model.settings.reading import ColumnMap, FileSettings
+from wim.model.settings.reading import SERIES, ColumnMap, FileSettings
 
 MAX_COLUMNS = 1_000
 _OWN = (*ColumnMap.__struct_fields__, "registration", "exemption", "allowance", "permit_gross", "permit_axle")
+_WEIGHTS = (
+    "weight",
+    "left_wheel",
+    "right_wheel",
+    "all_weights",
+    "gross",
+    "allowance",
+    "permit_gross",
+    "permit_axle",
+)
 _QUANTITY: dict[str, tuple[str, Mapping[str, float]]] = {
-    **dict.fromkeys(("weight", "gross", "allowance", "permit_gross", "permit_axle"), ("weight", POUNDS)),
-    **dict.fromkeys(("spacing", "length"), ("distance", FEET)),
+    **dict.fromkeys(_WEIGHTS, ("weight", POUNDS)),
+    **dict.fromkeys(("spacing", "all_spacings", "length"), ("distance", FEET)),
     "speed": ("speed", MPH),
 }
-_ADVICE = "map other headings in reading.columns, under [defaults] or the station that --station names"
-_TIME_PARTS = {"time", "date", "year", "month", "yearmonth", "day", "hour", "minute", "second"}
+# The headings under which a value is found without a map, where they are not just its name.
+_USUAL = {
+    **{name: name.replace("_", "") for name in SERIES},
+    **{"all_weights": "weights", "all_spacings": "spacings"},
+    **{"hour": "hours?|hr", "minute": "minutes?|mins?", "second": "seconds?|secs?"},
+}
+_TIME_PARTS = {"time", "date", "year", "month", "yearmonth", "day", "hour", "minute", "second", "hhmmss"}
+_LIKE_A_CLOCK = re.compile(
+    r"(?:h|hh|hrs?|hours?|mi|mm|mn|mins?|minut\w*|s|ss|secs?|se[ckg]\w?nd\w*|ampm|clock|\w*time\w*|hhmm\w*|[时分秒])"
+)
+_LIKE_AN_AXLE = re.compile(r"ax|wh|wt|wg|weig|load|spac|gap|dis|轴|轮|^(?:[wslr]|left|right)#")
 
 
 class Column(NamedTuple):
     at: int
     heading: str
     unit: str
+    scale: float = 1
 
 
 class Layout(NamedTuple):
+    """With `all_weights` or `all_spacings` among the named columns, the list for those is empty."""
+
     named: dict[str, Column]
     weights: list[Column]
     spacings: list[Column]
+    other_wheels: Sequence[Column] = ()  # added to the weights
+    reading: FileSettings = FileSettings()  # the settings that gave it
+
+    @property
+    def unit_assumed(self) -> bool:
+        """Whether another's table is taken to be in pounds, with nothing to say that it is."""
+        first = self.weights[0] if self.weights else self.named["all_weights"]
+        stated = self.reading.weight_unit or stated_unit(first.heading, POUNDS)
+        return bool(self.reading.columns.given) and not stated and first.unit == "lb"
 
 
 def key(heading: str) -> str:
@@ -36,51 +69,171 @@ def key(heading: str) -> str:
     return re.sub(r"[\W_]+", "", heading.lower())
 
 
-def find_layout(cells: list[str], reading: FileSettings) -> Layout | None:
-    """None unless `cells` are a header. Raises ValueError for a header that cannot be used."""
+def stated_unit(heading: str, units: Mapping[str, float]) -> str | None:
+    """The unit in a heading such as `Axle {n} (kg)`."""
+    last_word = re.search(r"[\s_(\[]([a-z/]+)\W*$", heading.lower().replace("{n}", "1"))
+    spelled = {key(word): unit for word, unit in SPELLINGS.items() if unit in units}
+    return spelled.get(key(last_word[1])) if last_word else None
+
+
+def find_layout(cells: list[str], reading: FileSettings, *, lenient: bool = False) -> Layout | None:
+    """None unless `cells` are a header or, for a map by position, a row. Raises ValueError if they cannot be used.
+
+    `lenient` lets a mapped column be absent, as a key of a JSON object may be.
+    """
     if len(cells) > MAX_COLUMNS:
         return None
     # A column map among the defaults must not hide our own CSV.
     for attempt in (reading, reading.unmapped()):
-        columns = {name: _find(name, cells, attempt) for name in ("weight", "spacing")}
-        if columns["weight"] and columns["spacing"]:
+        found = {
+            name: _find(name, cells, attempt, lenient) for name in (*SERIES, "all_weights", "all_spacings")
+        }
+        if attempt.columns.by_position and not _has_numbers(cells, found):
+            continue
+        has_weights = (
+            found["weight"] or found["all_weights"] or (found["left_wheel"] and found["right_wheel"])
+        )
+        if has_weights and (found["spacing"] or found["all_spacings"]):
             break
     else:
         return None
-    named = {
-        name: found[0] for name in _OWN if name not in columns and (found := _find(name, cells, attempt))
+    found |= {name: _find(name, cells, attempt, lenient) for name in _OWN if name not in found}
+    mapped = {name: column for name, column in attempt.columns.given.items() if column}
+    if not lenient and (lost := sorted(name for name in mapped if not found[name])):
+        raise ValueError(f"no column is headed {mapped[lost[0]]!r}, as reading.columns.{lost[0]} says")
+    taken = {column.at for name in mapped for column in found[name]}
+    found = {
+        name: [c for c in columns if name in mapped or c.at not in taken] for name, columns in found.items()
     }
-    mapped = {name for name in ColumnMap.__struct_fields__ if getattr(attempt.columns, name)}
-    if lost := sorted(mapped - {*named, *columns}):
-        heading = getattr(attempt.columns, lost[0])
-        raise ValueError(f"no column is headed {heading!r}, as reading.columns.{lost[0]} says")
-    dated = "date" in named or ("day" in named and ("yearmonth" in named or {"year", "month"} <= set(named)))
+
+    weights = _first_of(found, mapped, "weight", "left_wheel", "all_weights")
+    spacings = _first_of(found, mapped, "spacing", "all_spacings")
+    wheels = found["right_wheel"] if weights == "left_wheel" else []
+    if wheels and len(wheels) != len(found["left_wheel"]):
+        raise ValueError(f"{len(found['left_wheel'])} left wheels, but {len(wheels)} right ones")
+    unused = {*SERIES, "all_weights", "all_spacings"} - {
+        name for name in (weights, spacings) if name not in SERIES
+    }
+    named = _with_one_time({name: c[0] for name, c in found.items() if c and name not in unused}, attempt)
+    series = ([] if name in named else found[name] for name in (weights, spacings))
+    layout = Layout(named, next(series), next(series), wheels, attempt)
+    _refuse_one_side(cells, layout)
+    return layout
+
+
+def unused(cells: list[str], layout: Layout) -> list[str]:
+    """The headings that nothing is read from."""
+    used = {c.at for c in (*layout.named.values(), *layout.weights, *layout.spacings, *layout.other_wheels)}
+    return [cell for at, cell in enumerate(cells) if cell and at not in used]
+
+
+def doubts(cells: list[str], layout: Layout) -> Iterator[str]:
+    """A warning for each unused column that looks like part of the time or of an axle."""
+    if layout.reading.columns.by_position:
+        return
+    advice = "map it in reading.columns, or list it in reading.ignore"
+    by_pattern = defaultdict(list)
+    for heading in _not_ignored(cells, layout):
+        by_pattern[_pattern(heading)].append(heading)
+    for pattern, headings in by_pattern.items():
+        if "#" in pattern and _LIKE_AN_AXLE.search(pattern):
+            more = f" and {len(headings) - 1} more like it" * (len(headings) > 1)
+            yield f"the column {shown(headings[0])}{more} is not read, but looks like an axle's; {advice}"
+        elif _LIKE_A_CLOCK.fullmatch(pattern) or pattern in _TIME_PARTS:
+            yield f"the column {shown(headings[0])} is not read, but looks like part of the time; {advice}"
+
+
+def why_no_header(lines: Iterable[str], reading: FileSettings) -> str:
+    rows = [split(line, delimiter) or [] for line in lines for delimiter in DELIMITERS]
+    widest = max(rows, key=len, default=[])
+    columns = reading.columns
+    weight = columns.weight or columns.left_wheel or columns.all_weights or "weight_1_lb"
+    spacing = columns.spacing or columns.all_spacings or "spacing_1_ft"
+    seen = ", ".join(map(shown, widest[:12])) + (", ..." if widest[12:] else "")
+    advice = "they go in reading.columns, under [defaults] or the station that --station names"
+    return f"no header with {weight} and {spacing} (found {seen}); {INSPECT}, and {advice}"
+
+
+def other_side(heading: str) -> set[str]:
+    """The keys that the heading would have for the wheel on the axle's other side."""
+    text, sides = key(heading), [("left", "right"), ("l", "r"), ("左", "右")]
+    return {
+        text[: found.start()] + other + text[found.end() :]
+        for one, other in sides + [(b, a) for a, b in sides]
+        for found in re.finditer(one, text)
+    }
+
+
+def _first_of(found: dict[str, list[Column]], mapped: Mapping[str, object], *names: str) -> str:
+    return min((name for name in names if found[name]), key=lambda name: name not in mapped, default=names[0])
+
+
+def _has_numbers(cells: list[str], found: dict[str, list[Column]]) -> bool:
+    columns = [*found["weight"], *found["left_wheel"], *found["all_weights"]]
+    return bool(
+        columns and re.fullmatch(r"[\W\d]*\d[\W\d]*", cells[columns[0].at] if cells[columns[0].at :] else "")
+    )
+
+
+def _with_one_time(named: dict[str, Column], reading: FileSettings) -> dict[str, Column]:
+    """Without the parts of a time that do not add up to one, or that a whole time makes needless."""
+    has = named.keys()
+    dated = (
+        reading.date_from_name
+        or "date" in has
+        or {"yearmonth", "day"} <= has
+        or {"year", "month", "day"} <= has
+    )
     if not dated:
         named = {name: column for name, column in named.items() if name == "time" or name not in _TIME_PARTS}
-    if not ("time" in named or "date" in named or (dated and "hour" in named)):
-        raise ValueError("no column gives the time; name one in reading.columns.time")
-    return Layout(named, columns["weight"], columns["spacing"])
+    if not ("time" in named or "date" in named or (dated and has & {"hour", "hhmmss"})):
+        raise ValueError(f"no column gives the time; name one in reading.columns.time. {INSPECT}")
+    return named
 
 
-def _find(name: str, cells: list[str], reading: FileSettings) -> list[Column]:
+def _pattern(heading: str) -> str:
+    return re.sub(r"\d+", "#", key(heading))
+
+
+def _not_ignored(cells: list[str], layout: Layout) -> list[str]:
+    off = [name for name, column in layout.reading.columns.given.items() if column is False]
+    ignored = {_pattern(heading.replace("{n}", "1")) for heading in (*layout.reading.ignore, *off)}
+    return [heading for heading in unused(cells, layout) if _pattern(heading) not in ignored]
+
+
+def _refuse_one_side(cells: list[str], layout: Layout) -> None:
+    if layout.weights and not (layout.reading.read_anyway or layout.reading.columns.by_position):
+        first = cells[layout.weights[0].at]
+        for heading in _not_ignored(cells, layout):
+            if key(heading) in other_side(first):
+                raise ValueError(
+                    f"{shown(first)} is one wheel, and {shown(heading)} is not read, which would halve every axle; "
+                    "map them as reading.columns.left_wheel and right_wheel"
+                )
+
+
+def _find(name: str, cells: list[str], reading: FileSettings, lenient: bool) -> list[Column]:
     """The columns for `name`, in axle order."""
-    quantity, units = _QUANTITY.get(name, ("", {}))
-    usual = getattr(Units().unless_set(reading), quantity, "")
-    spelled = {key(word): unit for word, unit in SPELLINGS.items() if unit in units}
     mapped = getattr(reading.columns, name, None)
-    if mapped and quantity and not getattr(reading, f"{quantity}_unit"):  # as in `Axle {n} (kg)`
-        last_word = re.search(
-            r"[\s_(\[]([a-z/]+)\W*$", str(mapped[0] if isinstance(mapped, tuple) else mapped).lower()
-        )
-        usual = spelled.get(key(last_word[1]), usual) if last_word else usual
-    if isinstance(mapped, tuple):
-        keys = [key(cell) for cell in cells]
-        if not all(key(heading) in keys for heading in mapped):
-            return []
-        return [Column(keys.index(key(heading)), heading, usual) for heading in mapped]
-    heading = mapped or (name + "{n}" if name in ("weight", "spacing") else name)
-    pattern = r"(?P<n>\d{1,4})".join(re.escape(key(part)) for part in heading.split("{n}", 1))
-    pattern += "" if mapped else f"(?P<unit>{'|'.join(spelled)})?"
+    if mapped is False:
+        return []
+    quantity, units = _QUANTITY.get(name, ("", {}))
+    usual, scale = (
+        getattr(Units().unless_set(reading), quantity, ""),
+        getattr(reading, f"{quantity}_scale", 1),
+    )
+    if mapped and quantity and not getattr(reading, f"{quantity}_unit"):
+        usual = stated_unit(str(mapped[0] if isinstance(mapped, tuple) else mapped), units) or usual
+    if isinstance(mapped, tuple | int):
+        return [Column(at, heading, usual, scale) for at, heading in _listed(mapped, cells, lenient)]
+    if reading.columns.by_position:
+        return []
+    spelled = {key(word): unit for word, unit in SPELLINGS.items() if unit in units}
+    if mapped:
+        pattern = r"(?P<n>\d{1,4})".join(re.escape(key(part)) for part in mapped.split("{n}", 1))
+    else:
+        axle = r"(?P<n>\d{1,4})" * (name in SERIES)
+        pattern = f"(?:{_USUAL.get(name, key(name))}){axle}(?P<unit>{'|'.join(spelled)})?"
     found: dict[int, Column] = {}
     for at, cell in enumerate(cells):
         if match := re.fullmatch(pattern, key(cell)):
@@ -89,15 +242,21 @@ def _find(name: str, cells: list[str], reading: FileSettings) -> list[Column]:
                 raise ValueError(
                     f"two columns hold the same value: {shown(found[n].heading)} and {shown(cell)}"
                 )
-            found[n] = Column(at, cell, spelled.get(parts.get("unit") or "", usual))
-    if name == "weight" and found and len(found) <= max(found) - min(found):
+            own = spelled.get(parts.get("unit") or "")
+            found[n] = Column(at, cell, own or usual, 1 if own else scale)
+    if name != "spacing" and found and len(found) <= max(found) - min(found):
         raise ValueError(f"the header skips an axle between {min(found)} and {max(found)}")
     return [found[n] for n in sorted(found)]
 
 
-def why_no_header(lines: Iterable[str], reading: FileSettings) -> str:
-    rows = [split(line, delimiter) or [] for line in lines for delimiter in DELIMITERS]
-    widest = max(rows, key=len, default=[])
-    weight, spacing = reading.columns.weight or "weight_1_lb", reading.columns.spacing or "spacing_1_ft"
-    seen = ", ".join(map(shown, widest[:12])) + (", ..." if widest[12:] else "")
-    return f"no header with {weight} and {spacing} (found {seen}); " + _ADVICE
+def _listed(mapped: int | tuple[str | int, ...], cells: list[str], lenient: bool) -> list[tuple[int, str]]:
+    """The place and name of each column. None at all if a heading is missing."""
+    keys, found = [key(cell) for cell in cells], []
+    for column in mapped if isinstance(mapped, tuple) else [mapped]:
+        if isinstance(column, int):
+            found.append((column - 1, f"column {column}"))
+        elif key(column) in keys:
+            found.append((keys.index(key(column)), column))
+        else:
+            return found if lenient else []
+    return found

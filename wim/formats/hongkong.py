@@ -5,7 +5,7 @@ import re
 from wim.formats.cells import CellReader
 from wim.formats.reader import Fields
 from wim.formats.times import parse_time
-from wim.formats.values import Units, axle_count, feet, mph, number, pounds, whole
+from wim.formats.values import Units, axle_count, feet, given, is_whole, label, mph, number, pounds, whole
 
 _TIME = re.compile(r".{6,30}\d:\d\d")
 
@@ -16,9 +16,9 @@ class HongKongReader(CellReader):
     def begins(self, cells: list[str]) -> bool:
         return (
             len(cells) >= 9
-            and cells[0] in ("1", "2")
+            and label(cells[0]) in ("1", "2")
             and bool(_TIME.match(cells[1]))
-            and cells[6].isdecimal()
+            and is_whole(cells[6])
         )
 
     def dates(self, cells: list[str]) -> list[str]:
@@ -28,7 +28,7 @@ class HongKongReader(CellReader):
         return cells[4:]
 
     def parse_cells(self, cells: list[str], fields: Fields) -> None:
-        while not cells[-1]:  # a spreadsheet pads every row to the longest
+        while cells and not given(cells[-1]):  # a spreadsheet pads every row to the longest
             cells.pop()
         if len(cells) < 9:
             raise ValueError(f"{len(cells)} fields; a Hong Kong row has at least 9")
@@ -41,8 +41,8 @@ class HongKongReader(CellReader):
             direction=whole(cells[0], "the bound"),
             id=whole(cells[2], "the sequence number"),
             lane=whole(cells[3], "the lane"),
-            speed_mph=mph(number(cells[4], "the speed", speed, mark), speed) if cells[4] else None,
-            vendor_class=whole(cells[5], "the class") if cells[5] else None,
+            speed_mph=mph(number(cells[4], "the speed", speed, mark), speed) if given(cells[4]) else None,
+            vendor_class=whole(cells[5], "the class") if given(cells[5]) else None,
             weights_lb=[pounds(number(cell, "a weight", weight, mark), weight) for cell in cells[7::2]],
             spacings_ft=[feet(number(cell, "a spacing", distance, mark), distance) for cell in cells[10::2]],
         )

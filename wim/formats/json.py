@@ -1,4 +1,4 @@
-"""Our own records as JSON: one a line, or in any other layout."""
+"""Records as JSON objects: one a line, or in any other layout."""
 
 import re
 from collections.abc import Sequence
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import msgspec
 
 from wim.formats.reader import TOO_LONG, Fields, LineReader, Reader, Source, tidy
+from wim.formats.values import spaced
 from wim.model.record import MAX_RECORD_BYTES, Record, Rejected, decode_record
 
 MAX_DEPTH = 8
@@ -54,7 +55,9 @@ def _add(reader: Reader, line: int | str, data: bytes) -> None:
         except (ValueError, RecursionError):
             raw = None
         if isinstance(raw, dict) and raw:
-            return reader.add(line, _mend, (reader, raw))
+            from wim.formats.flat_json import is_flat, parse_flat
+
+            return reader.add(line, parse_flat if is_flat(raw) else _mend, (reader, raw))
     return reader.keep(line, result)
 
 
@@ -62,12 +65,16 @@ def _mend(item: tuple[Reader, Fields], fields: Fields) -> None:
     from wim.formats.times import parse_time
 
     reader, raw = item
-    fields.update({key.strip().lower(): None if value == "" else value for key, value in raw.items()})
+    fields.update(
+        {key.strip().lower(): None if value in ("", "#N/A") else value for key, value in raw.items()}
+    )
     for name, value in fields.items():
         if type(value) is float and value.is_integer():  # a data frame writes 1.0 in a column with gaps
             fields[name] = int(value)
     if type(station := fields.get("station")) is int:
         fields["station"] = str(station)
+    elif isinstance(station, str):
+        fields["station"] = spaced(station)
     elif station is None and reader.source.station:
         fields["station"] = reader.station
     if isinstance(time := fields.get("time"), str):

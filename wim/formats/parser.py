@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from wim.formats.chunk import Chunk
 from wim.formats.detect import choose_reader
 from wim.formats.json import LinesReader
-from wim.formats.reader import Reader, Source, UnreadableFile
+from wim.formats.plausible import Evidence
+from wim.formats.reader import INSPECT, Reader, Source, UnreadableFile
 from wim.model.text import wide_encoding
 
 LIGHTEST_AXLE_LB = 100
@@ -25,6 +26,8 @@ class Parser:
         self._head = b""
         self._reader: Reader | None = None
         self._in_pounds = False
+        self._evidence = Evidence(source.settings)
+        self._weighed = 0  # of the records that the reader still holds
 
     def pieces(self, block: bytes) -> Iterator[bytes]:
         """How to feed a block. Only JSON is cut small: other formats settle dates and numbers by a whole block."""
@@ -40,7 +43,27 @@ class Parser:
                 return Chunk()
             self._reader, self._head = reader, b""
         self._reader.feed(data, final)
-        return Chunk() if self._may_be_wrong_unit(self._reader, final) else self._reader.take()
+        if self._may_be_wrong_unit(self._reader, final) or self._may_be_misread(self._reader, final):
+            return Chunk()
+        self._weighed = 0
+        return self._reader.take()
+
+    @property
+    def reader(self) -> Reader | None:
+        """None until the format is known."""
+        return self._reader
+
+    def _may_be_misread(self, reader: Reader, final: bool) -> bool:
+        """Refuses a file whose vehicles show it, and holds back the first few while they are in doubt."""
+        if reader.reading.read_anyway or not self._source.is_file or not reader.records:
+            return False
+        self._evidence.add(reader.records[self._weighed :])
+        self._weighed = len(reader.records)
+        in_doubt = self._evidence.in_doubt and not final
+        if cause := self._evidence.misread(unit_assumed=reader.unit_assumed and not in_doubt):
+            advice = f"Reading stops; {INSPECT}, and --read-anyway reads it as it is"
+            raise UnreadableFile(reader.place(reader.lines[0]), f"{cause}. {advice}")
+        return in_doubt
 
     def _narrow(self, data: bytes, final: bool) -> bytes:
         if self._first is not None:
@@ -60,7 +83,7 @@ class Parser:
 
     def _may_be_wrong_unit(self, reader: Reader, final: bool) -> bool:
         """Holds back a file's first vehicles for as long as they are too light to be vehicles."""
-        if self._in_pounds or not (records := reader.records):
+        if self._in_pounds or reader.reading.read_anyway or not (records := reader.records):
             return False
         if any(max(record.weights_lb) >= 10 * LIGHTEST_AXLE_LB for record in records):
             self._in_pounds = True

@@ -82,11 +82,15 @@ def load_plates(settings: Settings) -> Plates:
     return Plates(settings, entries)
 
 
+def _day(cell: str) -> str:
+    return cell.removesuffix(" 00:00:00")  # which a spreadsheet's date has
+
+
 def _entry(line: int, row: dict[str, str], order: str | None) -> _Entry:
     if not plate_key(row.get("plate", "")):
         raise ValueError("the plate is missing")
-    start = parse_date(row["from"], order) if "from" in row else date.min
-    if (end := parse_date(row["to"], order) if "to" in row else date.max) < start:
+    start = parse_date(_day(row["from"]), order) if "from" in row else date.min
+    if (end := parse_date(_day(row["to"]), order) if "to" in row else date.max) < start:
         raise ValueError("`to` is before `from`")
     weights = {
         name: round(number(text, name, "lb", None)) for name, text in row.items() if name.endswith("_lb")

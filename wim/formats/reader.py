@@ -1,8 +1,9 @@
 """What the readers of every format share."""
 
+import logging
 import re
 from collections.abc import Callable, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from functools import cached_property
 from pathlib import PurePath
 from typing import Any, TypeVar
@@ -10,14 +11,16 @@ from typing import Any, TypeVar
 from msgspec import Struct
 
 from wim.formats.chunk import Chunk, Photograph, Places
-from wim.formats.values import AmbiguousValue, shown
+from wim.formats.values import AmbiguousValue, shown, spaced
 from wim.model.errors import WimError
 from wim.model.record import MAX_RECORD_BYTES, MAX_STATION_LENGTH, Reason, Record, Rejected, make_record
 from wim.model.settings import Settings
-from wim.model.text import decode_narrow
+from wim.model.text import decode_narrow, printable
 
 T = TypeVar("T")
 Fields = dict[str, Any]
+SHEET = re.compile(r"(?<=\S), sheet ")  # between a workbook's name and its sheet's
+INSPECT = "`wim inspect FILE` proposes the settings"
 NO_CODE_PAGE = "the text is neither UTF-8 nor Western; set reading.code_page, such as cp1251"
 TOO_LONG = f"longer than the {MAX_RECORD_BYTES:,} bytes that a record may take"
 GARBLED = re.compile(r"[\x80-\u02ff\u2013-\u2122\ufffd]{4}")  # another alphabet, read as Windows-1252
@@ -35,6 +38,20 @@ class UnreadableFile(WimError):
         self.rejected = Rejected(reason, cause, place)
 
 
+class UnknownTable(UnreadableFile):
+    """Nothing in a file is in a format that is known, or that the settings describe."""
+
+
+_warned: set[str] = set()
+
+
+def warn_once(place: str, text: str) -> None:
+    """Logs a doubt about a file, but not again for the next file of the same kind."""
+    if text not in _warned and len(_warned) < 1_000:
+        _warned.add(text)
+        logging.getLogger(__name__).warning("%s", printable(f"{place}: warning: {text}"))
+
+
 class Source(Struct, frozen=True):
     """A file, and what the user said of it."""
 
@@ -43,11 +60,12 @@ class Source(Struct, frozen=True):
     format: str | None = None
     station: str | None = None
     small_chunks: bool = False
+    is_file: bool = True  # else a station posted it, and only the rest of its traffic can judge it
 
     @property
     def stem(self) -> str:
-        path = PurePath("stdin" if self.name == "-" else self.name)
-        return (path.with_suffix("") if path.suffix.lower() == ".gz" else path).stem
+        path = PurePath("stdin" if self.name == "-" else SHEET.split(self.name)[0])
+        return spaced((path.with_suffix("") if path.suffix.lower() in (".gz", ".bz2", ".xz") else path).stem)
 
 
 def is_station(name: object) -> bool:
@@ -65,6 +83,8 @@ class Reader:
     A bad row is rejected alone. `feed` raises only UnreadableFile.
     """
 
+    unit_assumed = False  # a column map gave no unit of weight, so they are taken for pounds
+
     def __init__(self, source: Source) -> None:
         self.source = source
         self.reading = source.settings.station(source.station or source.stem).reading
@@ -73,7 +93,7 @@ class Reader:
         self.rejected: list[Rejected] = []
         self.photographs: list[Photograph] = []
         self.code_page = self.reading.code_page
-        self._guessed = False  # that text is in Windows-1252
+        self.guessed_code_page = False  # that text is in Windows-1252
         self._taken = 0
         self._unsettled = 0
         self._first_unsettled: UnreadableFile | None = None
@@ -81,6 +101,10 @@ class Reader:
     def feed(self, data: bytes, final: bool) -> None:
         """Reads the next piece, and keeps its records for `take`. `final` says that the file has ended."""
         raise NotImplementedError
+
+    def sniff(self, line: str) -> bool:
+        """Whether this line could start a file of this format."""
+        return False
 
     @property
     def started(self) -> bool:
@@ -96,11 +120,23 @@ class Reader:
             raise UnreadableFile(self.source.name, cause)
         return name
 
+    @cached_property
+    def day_in_name(self) -> date:
+        from wim.formats.times import date_in_name
+
+        try:
+            return date_in_name(PurePath(self.source.name).name)
+        except ValueError as error:
+            raise UnreadableFile(self.source.name, f"{error}, which reading.date_from_name needs") from None
+
+    def warn(self, text: str) -> None:
+        warn_once(self.source.name, text)
+
     def text(self, data: bytes) -> str:
         try:
             return data.decode()
         except UnicodeDecodeError:
-            self._guessed = not self.code_page
+            self.guessed_code_page = not self.code_page
             return decode_narrow(data, self.code_page)
 
     def add(self, line: int | str, parse: Callable[[T, Fields], None], item: T) -> None:
@@ -108,7 +144,9 @@ class Reader:
         fields: Fields = {}
         try:
             parse(item, fields)
-            if self._guessed and any(GARBLED.search(text) for text in fields.values() if type(text) is str):
+            if self.guessed_code_page and any(
+                GARBLED.search(text) for text in fields.values() if type(text) is str
+            ):
                 fields.clear()
                 raise AmbiguousValue(NO_CODE_PAGE)
         except (ValueError, OverflowError) as error:

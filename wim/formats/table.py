@@ -2,13 +2,14 @@
 
 import csv
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from difflib import get_close_matches
 from pathlib import Path
 
+from wim.formats.archives import members
 from wim.formats.cells import DELIMITERS, split
 from wim.formats.headings import key
-from wim.formats.reader import GARBLED, NO_CODE_PAGE
+from wim.formats.reader import GARBLED, NO_CODE_PAGE, warn_once
 from wim.formats.values import MISSING, shown
 from wim.model.errors import WimError
 from wim.model.text import decode_text, printable
@@ -34,13 +35,7 @@ def read_table(
 
     `headings` maps each spelling's `key` to a name. The header is the first line with `needs` and one more.
     """
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise WimError(f"{path}: {error.strerror}") from None
-    if len(data) > MAX_BYTES:
-        raise WimError(f"{path}: larger than {MAX_BYTES:,} bytes")
+    data = _content(path, headings, needs, code_page)
     text = decode_text(data, code_page)
     guessed = not code_page and text != decode_text(data, "utf-8")
     lines = text.split("\n")
@@ -50,9 +45,16 @@ def read_table(
         (f"{line}\n" for line in lines[above:]), delimiter=delimiter, skipinitialspace=True, strict=True
     )
     with at_line(path, above + 1):
-        names = _names(next(table), headings)
+        header = next(table)
+        names = _names(header, headings)
         if not set(names) - {None, needs}:
             raise ValueError(_no_header(headings, needs))
+    if unused := [shown(cell) for cell, name in zip(header, names, strict=True) if cell.strip() and not name]:
+        lacking = ", ".join(dict.fromkeys(name for name in headings.values() if name not in names))
+        warn_once(
+            str(path),
+            f"columns not used: {', '.join(unused)}. The headings that it lacks are: {lacking or 'none'}",
+        )
     rows = []
     while (line := above + table.line_num + 1) <= len(lines):
         with at_line(path, line):
@@ -69,6 +71,29 @@ def read_table(
                 raise WimError(f"{path}:{line}: {NO_CODE_PAGE}")
             rows.append((line, row))
     return rows
+
+
+def _content(path: Path, headings: Mapping[str, str], needs: str, code_page: str | None) -> bytes:
+    """The file's text; of a workbook, that of the one sheet that has the header."""
+    parts, size = [], 0
+    try:
+        with path.open("rb", buffering=0) as file:
+            for _, blocks in members(str(path), file):
+                parts.append(bytearray())
+                for block in blocks:
+                    if (size := size + len(block)) > MAX_BYTES:
+                        raise WimError(f"{path}: larger than {MAX_BYTES:,} bytes")
+                    parts[-1] += block
+    except OSError as error:
+        raise WimError(f"{path}: {error.strerror}") from None
+    headed = []
+    for part in parts:
+        with suppress(ValueError):
+            _find_header(decode_text(bytes(part[:1_000_000]), code_page).split("\n"), headings, needs)
+            headed.append(part)
+    if len(headed) > 1:
+        raise WimError(f"{path}: {len(headed)} sheets or files in it have a column {needs}; keep only one")
+    return bytes((headed or parts or [bytearray()])[0])
 
 
 def _find_header(lines: list[str], headings: Mapping[str, str], needs: str) -> tuple[int, str]:

@@ -36,6 +36,16 @@ def moment(year: int, month: int, day: int, hour: int, minute: int = 0, second: 
         raise ValueError(f"no such time: {error}") from None
 
 
+def date_in_name(name: str) -> date:
+    """The one date in a file's name, written year first."""
+    found = {*re.findall(r"(?<!\d)((?:19|20)\d\d)[-_.]?(0[1-9]|1[0-2])[-_.]?(0[1-9]|[12]\d|3[01])", name)}
+    if len(found) != 1:
+        raise ValueError(
+            f"the name {shown(name)} has {'several dates' if found else 'no date'} such as 20260614"
+        )
+    return date(*map(int, found.pop()))
+
+
 def date_order(texts: Iterable[str]) -> str | None:
     """The one order of day and month that these dates allow, if there is just one."""
     pairs = {(int(found[1]), int(found[2])) for text in texts if (found := _NUMERIC.match(text))}

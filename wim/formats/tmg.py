@@ -32,6 +32,9 @@ _2001 = _Edition((1, 2, 6, 1, 1, 2, 2, 2, 2, 2, 3, 4, 2), (3, 3), (100, "kg"), "
 
 
 class TmgReader(LineReader):
+    def sniff(self, line: str) -> bool:
+        return bool(LINE.match(line.lstrip()))
+
     def parse(self, line: tuple[int, str], fields: Fields) -> None:
         number, text = line
         text = text.strip()

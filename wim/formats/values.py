@@ -7,22 +7,32 @@ from typing import NamedTuple
 from wim.model.record import MAX_AXLES
 from wim.model.settings.reading import FileSettings
 
-_KG, _M = 1 / 0.45359237, 1 / 0.3048
-POUNDS = {"lb": 1, "kips": 1000, "kg": _KG, "tonnes": 1000 * _KG, "kN": 1000 / 4.4482216152605}
+_KG, _N, _M = 1 / 0.45359237, 1 / 4.4482216152605, 1 / 0.3048
+POUNDS = {"lb": 1, "kips": 1000, "kg": _KG, "tonnes": 1000 * _KG, "kN": 1000 * _N, "N": _N}
 FEET = {"ft": 1, "in": 1 / 12, "m": _M, "cm": _M / 100, "mm": _M / 1000}
 MPH = {"mph": 1, "km/h": 1 / 1.609344, "m/s": 3.6 / 1.609344}
 # No "ton": it is 2,000 lb or 1,000 kg, depending on who wrote it.
 SPELLINGS = {unit.lower(): unit for unit in (*POUNDS, *FEET, *MPH)} | {
-    **{"lbs": "lb", "pounds": "lb", "kip": "kips", "kgs": "kg", "tonne": "tonnes", "t": "tonnes"},
+    **{
+        "lbs": "lb",
+        "pounds": "lb",
+        "kip": "kips",
+        "kgs": "kg",
+        "tonne": "tonnes",
+        "t": "tonnes",
+        "newtons": "N",
+    },
     **{"feet": "ft", "inches": "in", "metres": "m", "meters": "m"},
     **{"kmh": "km/h", "kph": "km/h", "km_h": "km/h", "kmph": "km/h", "m_s": "m/s", "mi/h": "mph"},
 }
-_FINE = {"lb", "kg", "in", "cm", "mm"}  # nobody measures to a thousandth of these
+_FINE = {"lb", "kg", "N", "in", "cm", "mm"}  # nobody measures to a thousandth of these
 MISSING = {"", "-", "na", "nan", "n/a", "#n/a", "null", "none", "\\n"}
+MISSING |= {"#value!", "#div/0!", "#ref!", "#name?", "#num!", "#null!"}  # a spreadsheet's errors
 
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}(?:([.,\s'’])\d{3})(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][+-]?\d{1,2})?")
 _DECIMAL = re.compile(r"\d([.,])(?:\d{1,2}|\d{4,})$")
+_WITH_ZEROS = re.compile(r"(\d+)[.,]00?")
 _UNIT = re.compile(r"(?<=\d)\s?([A-Za-z/]+)$")
 
 
@@ -53,16 +63,35 @@ def number(text: str, name: str, unit: str = "lb", decimal: str | None = ".") ->
 
 
 def whole(text: str, name: str) -> int:
-    if text.isdecimal() and len(text) < 16:
-        return int(text)
+    if (digits := label(text)).isdecimal() and len(text) < 16:
+        return int(digits)
     if not (value := number(text, name)).is_integer():
         raise ValueError(f"{name} is not a whole number: {shown(text)}")
     return int(value)
 
 
+def is_whole(text: str) -> bool:
+    return label(text).isdecimal() and len(text) < 14
+
+
+def lane_number(text: str) -> int:
+    """From `2`, `2.0`, or a word and a number such as `Lane 2`."""
+    found = re.fullmatch(r"(?:[^\W\d_]+[\W_]*|#)?(\d{1,4})(?:[.,]0+)?[\W_]*[^\W\d_]*", text.strip())
+    return int(found[1]) if found else whole(text.replace(",", "."), "the lane")
+
+
+def spaced(name: str) -> str:
+    """A station's name, with a plain space for each no-break or other odd one."""
+    return name if name.isascii() else re.sub(r"[^\S\x00-\x1f\x85]", " ", name).strip()
+
+
+def given(cell: str) -> bool:
+    return cell.lower() not in MISSING
+
+
 def label(text: str) -> str:
     """A vehicle number or class, without the `.0` that a data frame adds."""
-    return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
+    return found[1] if text[-1:] == "0" and (found := _WITH_ZEROS.fullmatch(text)) else text
 
 
 def exemption(text: str) -> str | None:

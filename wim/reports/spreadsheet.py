@@ -16,6 +16,8 @@ _FORMULA = re.compile(r"""(?:^|(?<=;))(?=[\s"]*[-=+@\uff0d\uff1d\uff0b\uff20])""
 
 def write_csv(stream: TextIO, rows: Iterable[Iterable[object]]) -> None:
     """Writes rows as they come; call it again to add more. Pass numbers as numbers, and they stay so."""
+    if isinstance(stream, io.TextIOWrapper) and stream.encoding != "utf-8":
+        stream.reconfigure(encoding="utf-8")  # data, whatever the locale
     csv.writer(stream, lineterminator="\n").writerows(map(_cell, row) for row in rows)
 
 

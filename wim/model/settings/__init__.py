@@ -57,6 +57,15 @@ class Settings(Section, frozen=True):
         """A file that the settings name, which is relative to the settings file."""
         return Path(self.file or DEFAULT_FILE).parent / expanduser(name)  # noqa: PTH111 (Path raises on ~x)
 
+    def reading_anyway(self) -> "Settings":
+        """With every station's files read even if many of their vehicles cannot be right."""
+
+        def anyway(station: Station) -> Station:
+            return replace(station, reading=replace(station.reading, read_anyway=True))
+
+        stations = {name: anyway(station) for name, station in self.stations.items()}
+        return replace(self, defaults=anyway(self.defaults), stations=stations)
+
     def with_rules(self, rules: str) -> "Settings":
         """Every station under one pack, named as on a command line."""
         if Path(rules).suffix.lower() == ".toml":

@@ -1,44 +1,78 @@
 """How a station's files are read."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+from msgspec.structs import replace
 
 from wim.model.settings.section import Section
 
-WeightUnit = Literal["lb", "kips", "kg", "tonnes", "kN"]
+WeightUnit = Literal["lb", "kips", "kg", "tonnes", "kN", "N"]
 DistanceUnit = Literal["ft", "in", "m", "cm", "mm"]
 SpeedUnit = Literal["mph", "km/h", "m/s"]
+Position = Annotated[int, Meta(ge=1, le=1_000)]
+One = str | Position | bool | None  # a heading, or a position from 1; false switches the column off
+Axles = str | tuple[str | Position, ...] | None  # a heading with {n} for the axle, or a list, front first
+Scale = Annotated[float, Meta(gt=0, le=1_000)]
+SERIES = ("weight", "spacing", "left_wheel", "right_wheel")
 
 
 class ColumnMap(Section, frozen=True):
-    """The heading under which a CSV holds each value. One left out is looked for under its own name."""
+    """The column in which a table holds each value. One left out is looked for under its own name."""
 
-    weight: str | tuple[str, ...] | None = None  # a heading with {n} for the axle, or a list, front first
-    spacing: str | tuple[str, ...] | None = None
-    station: str | None = None
-    time: str | None = None
-    date: str | None = None
-    year: str | None = None
-    month: str | None = None
-    yearmonth: str | None = None
-    day: str | None = None
-    hour: str | None = None
-    minute: str | None = None
-    second: str | None = None
-    id: str | None = None
-    lane: str | None = None
-    direction: str | None = None
-    speed: str | None = None
-    length: str | None = None
-    gross: str | None = None
-    vendor_class: str | None = None
-    flags: str | None = None
-    plate: str | None = None
-    image_url: str | None = None
+    weight: Axles = None
+    spacing: Axles = None
+    station: One = None
+    time: One = None
+    date: One = None
+    year: One = None
+    month: One = None
+    yearmonth: One = None
+    day: One = None
+    hour: One = None
+    minute: One = None
+    second: One = None
+    id: One = None
+    lane: One = None
+    direction: One = None
+    speed: One = None
+    length: One = None
+    gross: One = None
+    vendor_class: One = None
+    flags: One = None
+    plate: One = None
+    image_url: One = None
+    left_wheel: Axles = None  # these two are added, in place of `weight`
+    right_wheel: Axles = None
+    all_weights: One = None  # every axle in one cell
+    all_spacings: One = None
+    hhmmss: One = None  # a clock as one number, whose leading zeros may be lost
 
     def __post_init__(self) -> None:
-        for name, heading in (("weight", self.weight), ("spacing", self.spacing)):
-            if isinstance(heading, str) and "{n}" not in heading:
-                raise ValueError(f"{name} needs {{n}} where the axle's number goes, or a list of headings")
+        for name, column in self.given.items():
+            if column is True:
+                raise ValueError(f"{name} takes a heading, a position, or false to leave the column out")
+            if name in SERIES and isinstance(column, str) and "{n}" not in column:
+                advice = f"; for all axles in one cell, use all_{name}s" * (name in SERIES[:2])
+                raise ValueError(
+                    f"{name} needs {{n}} where the axle's number goes, or a list of headings{advice}"
+                )
+        if bool(self.left_wheel) != bool(self.right_wheel):
+            raise ValueError("left_wheel and right_wheel go together")
+        if sum(map(bool, (self.weight, self.left_wheel, self.all_weights))) > 1:
+            raise ValueError("give only one of weight, all_weights, and left_wheel with right_wheel")
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return {name: value for name in self.__struct_fields__ if (value := getattr(self, name)) is not None}
+
+    @property
+    def by_position(self) -> bool:
+        """Whether it names no heading, so that the file needs no header."""
+        columns = [
+            each for value in self.given.values() for each in (value if type(value) is tuple else [value])
+        ]
+        return any(columns) and not any(isinstance(column, str) for column in columns)
 
 
 class FileSettings(Section, frozen=True):
@@ -51,6 +85,12 @@ class FileSettings(Section, frozen=True):
     date_order: Literal["day-first", "month-first"] | None = None
     spacing_to: Literal["next", "previous"] | None = None
     code_page: str | None = None
+    weight_scale: Scale = 1  # of the unit, in a table: 100 for hundreds of pounds
+    distance_scale: Scale = 1
+    speed_scale: Scale = 1
+    date_from_name: bool = False  # the file's name has the date, and its rows only the clock
+    ignore: tuple[str, ...] = ()  # headings, perhaps with {n}, that are left out on purpose
+    read_anyway: bool = False  # even if many vehicles cannot be right
 
     def __post_init__(self) -> None:
         if self.code_page is not None and not is_code_page(self.code_page):
@@ -60,7 +100,9 @@ class FileSettings(Section, frozen=True):
         """For a file that the column map does not describe. The map's units go with the map."""
         if self.columns == ColumnMap():
             return self
-        return FileSettings(date_order=self.date_order, spacing_to=self.spacing_to, code_page=self.code_page)
+        units = dict.fromkeys(("weight_unit", "distance_unit", "speed_unit"))
+        scales = dict.fromkeys(("weight_scale", "distance_scale", "speed_scale"), 1)
+        return replace(self, columns=ColumnMap(), date_from_name=False, **units, **scales)
 
 
 def is_code_page(name: str) -> bool:

@@ -1,0 +1,48 @@
+"""A JSON object with a key for each axle, read as a table's row under its keys."""
+
+from functools import lru_cache
+
+from wim.formats.headings import doubts, find_layout, key, why_no_header
+from wim.formats.reader import Fields, Reader
+from wim.formats.row import RowParser
+from wim.formats.values import AmbiguousValue
+from wim.model.settings.reading import FileSettings
+
+
+def is_flat(raw: Fields) -> bool:
+    """Whether it is another's layout, and not one of our own records with a mistake in it."""
+    keys = set(map(key, raw))
+    return not keys & {"weightslb", "spacingsft"} and len(keys - {"station", "time"}) > 1
+
+
+def as_text(value: object) -> str:
+    """A value as a table's cell."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(as_text, value))}]"
+    return (
+        "" if value is None else str(value).removesuffix(".0") if type(value) is float else str(value).strip()
+    )
+
+
+def parse_flat(item: tuple[Reader, Fields], fields: Fields) -> None:
+    reader, raw = item
+    if not (parser := _parser(tuple(raw), reader.reading)):
+        keys = ",".join(name.replace(",", " ") for name in raw)
+        raise AmbiguousValue(
+            why_no_header([keys], reader.reading).replace("no header with", "no weights_lb, nor")
+        )
+    layout = parser.layout
+    if not reader.started:
+        reader.unit_assumed = layout.unit_assumed
+        for doubt in doubts(list(raw), layout):
+            reader.warn(doubt)
+    parser.day = reader.day_in_name if layout.reading.date_from_name else None
+    named = "station" in layout.named or not reader.source.is_file
+    parser.fill([*map(as_text, raw.values())], fields, reader.source.station if named else reader.station)
+
+
+@lru_cache(maxsize=256)
+def _parser(keys: tuple[str, ...], reading: FileSettings) -> RowParser | None:
+    """The keys may differ from one object to the next, as with the number of axles."""
+    layout = find_layout(list(keys), reading, lenient=True)
+    return RowParser(layout) if layout else None
