@@ -147,6 +147,8 @@ def why_no_header(lines: Iterable[str], reading: FileSettings) -> str:
     rows = [split(line, delimiter) or [] for line in lines for delimiter in DELIMITERS]
     widest = max(rows, key=len, default=[])
     columns = reading.columns
+    if 2 * sum(cell.replace(".", "").isdecimal() for cell in widest) > len(widest) and not columns.given:
+        return f"not in a known format, and it has no header; {INSPECT}, if its columns have fixed positions"
     weight = columns.weight or columns.left_wheel or columns.all_weights or "weight_1_lb"
     spacing = columns.spacing or columns.all_spacings or "spacing_1_ft"
     seen = ", ".join(map(shown, widest[:12])) + (", ..." if widest[12:] else "")

@@ -63,7 +63,7 @@ def parse_date(text: str, order: str | None) -> date:
     if len(plain) == 8 and plain.isdecimal():
         parts = [plain[:4], plain[4:6], plain[6:]]
     try:
-        first, second, third = parts
+        first, second, third = () if re.match(r"\d\d?:", plain) else parts  # 9:10:20 is a clock
         if len(first) == 4 and first.isdecimal():
             year, month, day = first, second, third
         elif first in _MONTHS or (
