@@ -8,6 +8,7 @@ import select
 import subprocess
 
 import msgspec
+import pyarrow.parquet
 import pytest
 
 from tests.support import NOMINAL, WIM, record, wim
@@ -141,3 +142,33 @@ def test_whole_numbers_as_a_data_frame_writes_them():
     line = json.dumps(json.loads(LINES.splitlines()[1]) | {"id": 2.0, "lane": 1.0})
     read = json.loads(wim("check", "-", "--output", "jsonl", input=line).stdout)["record"]
     assert (read["id"], read["lane"]) == ("2", 1)
+
+
+def test_quality_flags_are_counted():
+    lines = LINES + msgspec.json.encode(record(*NOMINAL, id="5", gross_lb=30_000)).decode()
+    assert "gross_mismatch 1" in words(wim("check", "-", input=lines).stdout)
+    assert "gross_mismatch 1 20.0%" in words(wim("report", "-", input=lines).stdout)
+    (month,) = csv.DictReader(wim("report", "-", "--output", "csv", input=lines).stdout.splitlines())
+    assert (month["flag_gross_mismatch"], month["flag_clock"]) == ("1", "0")
+
+
+def test_parquet_has_the_csvs_columns(tmp_path):
+    with (path := tmp_path / "out.parquet").open("wb") as out:
+        subprocess.run(
+            [*WIM, "check", "-", "--output", "parquet"], input=LINES.encode(), stdout=out, check=True
+        )
+    rows = pyarrow.parquet.read_table(path).to_pylist()
+    assert list(rows[0]) == wim("check", "-", "--output", "csv", input=LINES).stdout.splitlines()[0].split(
+        ","
+    )
+    assert [row["gross_lb"] for row in rows] == [3_600, 67_669, 74_000, 80_500]
+    assert (rows[2]["weights_lb"], rows[2]["plate"]) == ([15_000, 7_000, 26_000, 26_000], "=1+1")
+
+
+def test_csv_is_utf_8_in_an_ascii_locale():
+    ascii_only = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    line = msgspec.json.encode(record(*NOMINAL, plate="Daë"))
+    done = subprocess.run(
+        [*WIM, "check", "-", "--output", "csv"], input=line, env=ascii_only, capture_output=True
+    )
+    assert ",Daë,".encode() in done.stdout

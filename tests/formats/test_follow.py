@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.formats.vehicles import FORMATS, TRUCKS, append, rows
+from tests.formats.vehicles import FORMATS, TRUCKS, append, reading, rows
 from wim.feeder.follow import Follower
 from wim.feeder.place import FollowerPlace
 from wim.formats.reader import Source
@@ -156,3 +156,14 @@ def test_the_place_has_one_owner_and_a_version(watch):
     later.close()
     with pytest.raises(WimError, match="it has format 2"):
         FollowerPlace(watch.file)
+
+
+def test_flat_json_is_followed_under_its_column_map(watch):
+    keys = {"columns": {"time": "at", "id": "no", "weight": "w{n}", "spacing": "s{n}"}, "weight_unit": "kips"}
+    watch.follower = Follower(watch.folder, Source("", reading(**keys)), watch.follower.store)
+    for number in (1, 2):
+        append(
+            watch.folder / "a.jsonl", f'{{"at": 1780000000, "no": {number}, "w1": 9, "w2": 14.5, "s1": 15}}\n'
+        )
+        assert watch.new() == [f"a{number}"]
+    assert watch.records[1].weights_lb == [9_000, 14_500]

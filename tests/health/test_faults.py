@@ -140,3 +140,17 @@ def test_an_archive_does_not_hide_a_lanes_newest_record():
         in_order(semis(300), semis(50, every=60, lane=2)) + semis(300, at(days=-90), lane=2)
     )
     assert watcher.kinds() == []
+
+
+def test_axles_that_stop_adding_up_to_the_gross():
+    def weighed(count, start, gross):  # the axles are 58,500 or 59,500 lb
+        return semis(count, start, gross_lb=gross)
+
+    watcher = Watcher().live(weighed(300, at(), 59_000))
+    for record in weighed(19, at(seconds=3_000), 118_000):
+        watcher.live([record])
+    assert watcher.kinds() == []
+    (trouble,) = watcher.live(weighed(1, at(seconds=3_190), 118_000)).history()
+    assert trouble.text.startswith("Lane 1: the axles of up to 100% of vehicles do not add up to their gross")
+    assert watcher.live(weighed(300, at(seconds=3_200), 59_000)).kinds() == ["gross_mismatch ended"]
+    assert watcher.states["A"].lanes["lane 1"].episodes == []  # which release 0.1 would refuse

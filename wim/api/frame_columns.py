@@ -181,10 +181,10 @@ def layout_of(frame: pd.DataFrame, settings: Settings) -> Layout:
         headings = [h if not h.startswith(("weight_", "spacing_")) else "" for h in headings]
         headings += ["weight_1_lb", "spacing_1_ft"]
     try:
-        layout = find_layout(headings, settings.defaults.reading)
+        layout = find_layout(headings, settings.defaults.reading.unmapped())
     except ValueError as error:
         raise WimError(f"the frame: {error}") from None
-    if not layout:
+    if not layout or layout.other_wheels or not (layout.weights and layout.spacings):
         raise WimError("the frame needs weights_lb and spacings_ft, or weight_1_lb, spacing_1_ft and so on")
     for name in {"station", "time"} - layout.named.keys():
         raise WimError(f"the frame needs a column {name}")
@@ -195,8 +195,8 @@ def _converted(frame: pd.DataFrame, column: Column) -> "pd.Series[Any]":
     """In pounds, feet or miles an hour, rounded as a file's would be. What is no number stays as it is."""
     values = frame.iloc[:, column.at]
     for factors, digits in (POUNDS, 0), (FEET, 2), (MPH, 1):
-        if factors.get(column.unit, 1) != 1:
-            numbers = (_floats(values) * factors[column.unit]).round(digits)
+        if column.unit in factors and (factor := factors[column.unit] * column.scale) != 1:
+            numbers = (_floats(values) * factor).round(digits)
             unreadable = np.isnan(numbers) & values.notna().to_numpy()
             return pd.Series(np.where(unreadable, values, numbers) if unreadable.any() else numbers)
     return values

@@ -11,7 +11,7 @@ from wim.model.settings import Settings
 
 @click.command("check")
 @file_options
-@output_option("table", "jsonl", "csv")
+@output_option("table", "jsonl", "csv", "parquet")
 @with_settings(rules=True)
 def command(
     settings: Settings,
@@ -20,7 +20,7 @@ def command(
 ) -> None:
     """Screen files, with no broker.
 
-    The table lists the violations and then sums up; jsonl and csv give every vehicle.
+    The table lists the violations and then sums up; jsonl, csv and parquet give every vehicle.
     """
     from wim.cli.run import Run
     from wim.reports.screenings import WRITERS

@@ -80,6 +80,10 @@ class _Budget:
     def most(self) -> int:
         return FREE_EXPANSION_BYTES + MAX_EXPANSION * self.packed
 
+    @property
+    def spent(self) -> bool:
+        return self._unpacked > self.most
+
     def counted(self, blocks: Iterator[bytes]) -> Iterator[bytes]:
         for block in blocks:
             self.packed += len(block)
@@ -243,6 +247,8 @@ def _tarred(name: str, blocks: Iterator[bytes], budget: _Budget) -> Iterator[tup
                 if member.isreg() and member.size and _is_data_path(member.name):
                     data = content(archive.extractfile(member))
                     yield f"{name}/{member.name}", budget.limited(data) if member.issparse() else data
+                    if budget.spent:  # which its reader has said
+                        return
         for _ in blocks:  # so that the compression's own checksum is checked
             pass
     except tarfile.TarError:

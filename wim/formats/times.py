@@ -60,10 +60,12 @@ def parse_date(text: str, order: str | None) -> date:
     if _SERIAL.fullmatch(plain):
         return date(1899, 12, 30) + timedelta(days=int(plain[:5]))
     parts = re.findall(r"\d+|[a-z]+", _NOISE.sub("", plain[:60]))
+    if re.match(r"\d\d?:", plain):  # 9:10:20 is a clock
+        parts = []
     if len(plain) == 8 and plain.isdecimal():
         parts = [plain[:4], plain[4:6], plain[6:]]
     try:
-        first, second, third = () if re.match(r"\d\d?:", plain) else parts  # 9:10:20 is a clock
+        first, second, third = parts
         if len(first) == 4 and first.isdecimal():
             year, month, day = first, second, third
         elif first in _MONTHS or (

@@ -38,7 +38,8 @@ def watch(states: dict[str, StationHealth], screened: Screened) -> set[str]:
     unfinished = row < 0
     table = np.zeros((len(_FIELDS), len(row)), np.int64)
     stored = np.frombuffer(b"".join([lane.unfinished for lane in lanes]), "<i8")
-    table[:, unfinished] = stored.reshape(len(lanes), -1).T
+    table[:-1, unfinished] = stored.reshape(len(lanes), -1).T
+    table[-1, unfinished] = [lane.mismatched for lane in lanes]
     of = dict(zip(_FIELDS, table, strict=True))
     _fill(of, _inverse(order)[len(lanes) :], screened)
     _compare_neighbours(of, row, owner, lanes, batch)
@@ -52,9 +53,10 @@ def watch(states: dict[str, StationHealth], screened: Screened) -> set[str]:
     finished = np.append(~unfinished[starts[1:]], False)
     for index, block in zip(owner[starts[finished]].tolist(), blocks[finished].tolist(), strict=True):
         judge(lanes[index], Block._make(block), batch.stations[station_of[index]])
-    packed = np.frombuffer(blocks[~finished].astype("<i8").tobytes(), f"V{PACKED.size}").tolist()
-    for lane, block, last in zip(lanes, packed, row[ends[~finished]].tolist(), strict=True):
-        lane.unfinished, lane.last_id = block, batch.ids[last]
+    packed = np.frombuffer(blocks[~finished, :-1].astype("<i8").tobytes(), f"V{PACKED.size}").tolist()
+    rest = zip(packed, blocks[~finished, -1].tolist(), row[ends[~finished]].tolist(), strict=True)
+    for lane, (block, mismatched, last) in zip(lanes, rest, strict=True):
+        lane.unfinished, lane.mismatched, lane.last_id = block, mismatched, batch.ids[last]
     return set(batch.station_ids)
 
 
@@ -97,6 +99,7 @@ def _fill(of: dict[str, Array], entry: Array, screened: Screened) -> None:
     of["vehicles"][entry] = 1
     of["unreliable"][entry[~seen.reliable]] = 1
     of["unclassified"][entry[seen.reliable & (seen.fhwa_class == 0)]] = 1
+    of["mismatched"][entry[seen.reliable & (seen.flags & BIT["gross_mismatch"] > 0)]] = 1
     of["misdated"][entry[~dated]] = 1
     of["earliest"][entry] = np.where(dated, time, NEVER)
     of["latest"][entry] = of["last_time"][entry] = time * dated

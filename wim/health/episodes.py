@@ -7,7 +7,7 @@ DAY = 86_400
 
 
 def current(lane: Lane, kind: Kind) -> Episode | None:
-    for episode in lane.episodes:
+    for episode in lane.episodes_like(kind):
         if episode.end is None and episode.kind == kind:
             return episode
     return None
@@ -15,7 +15,7 @@ def current(lane: Lane, kind: Kind) -> Episode | None:
 
 def begin(lane: Lane, kind: Kind, time: int, value: float, usual: float = 0) -> None:
     """Trouble that goes on, or that is back within a day, stays one episode."""
-    for episode in reversed(lane.episodes):
+    for episode in reversed(lane.episodes_like(kind)):
         if episode.kind == kind and (episode.end is None or 0 <= time - episode.end < DAY):
             episode.end = None
             if abs(value - usual) > abs(episode.value - episode.usual):
@@ -27,12 +27,12 @@ def begin(lane: Lane, kind: Kind, time: int, value: float, usual: float = 0) -> 
 def end(lane: Lane, kind: Kind, time: int) -> None:
     if episode := current(lane, kind):
         episode.end = max(time, episode.start)
-        _forget_oldest(lane)
+        _forget_oldest(lane.episodes_like(kind))
 
 
 def note_past(lane: Lane, kind: Kind, start: int, end: int, value: float) -> None:
     """Trouble seen in an archive, which says nothing of today."""
-    for episode in lane.episodes:
+    for episode in lane.episodes_like(kind):
         if episode.kind == kind and episode.end and episode.start - DAY < start < episode.end + DAY:
             episode.start, episode.end = min(episode.start, start), max(episode.end, end)
             episode.value = max(episode.value, value)
@@ -41,11 +41,11 @@ def note_past(lane: Lane, kind: Kind, start: int, end: int, value: float) -> Non
 
 
 def add(lane: Lane, episode: Episode) -> None:
-    lane.episodes.append(episode)
-    _forget_oldest(lane)
+    (held := lane.episodes_like(episode.kind)).append(episode)
+    _forget_oldest(held)
 
 
-def _forget_oldest(lane: Lane) -> None:
-    ended = sorted((old for old in lane.episodes if old.end is not None), key=lambda old: old.start)
+def _forget_oldest(held: list[Episode]) -> None:
+    ended = sorted((old for old in held if old.end is not None), key=lambda old: old.start)
     for old in ended[:-MAX_EPISODES]:
-        lane.episodes.remove(old)
+        held.remove(old)

@@ -9,6 +9,7 @@ from wim.model.settings.station import Station
 
 BLOCK = 100
 REPEATS = 10  # in a block
+MISMATCHED = 20
 MISDATED = 5
 DRIFTS: tuple[Kind, ...] = ("steering_drift", "tandem_drift")
 WORST_USUAL_SHARE = 0.15  # a lane that was bad from the start does not make that normal
@@ -39,16 +40,14 @@ def judge(lane: Lane, block: Block, station: Station) -> None:
     silence.judge_gap(lane, block, station)
     lane.reached = max(lane.reached, block.earliest)
     if service.outages(station, lane.direction, lane.lane, block.earliest, block.latest):
-        for kind in {episode.kind for episode in lane.episodes}:
+        for kind in {episode.kind for episode in lane.episodes + lane.mismatch_episodes}:
             episodes.end(lane, kind, block.earliest)
         for gauge in lane.gauges.values():
             gauge.recent, gauge.filling = [], Sum()
         return
 
-    if block.repeats >= REPEATS:
-        episodes.begin(lane, "repeats", block.earliest, block.repeats / block.vehicles)
-    elif block.vehicles == BLOCK and block.repeats <= REPEATS // 5:
-        episodes.end(lane, "repeats", block.earliest)
+    _judge_count(lane, block, "repeats", block.repeats, REPEATS)
+    _judge_count(lane, block, "gross_mismatch", block.mismatched, MISMATCHED)
     _follow_calibration(lane, block.earliest, station)
     limits = station.health
     steering_percent = limits.steering_percent or station.tolerances[0] / 4
@@ -94,6 +93,13 @@ def _follow_calibration(lane: Lane, time: int, station: Station) -> None:
     for kind in restart:
         lane.gauges.pop(kind, None)
         episodes.end(lane, kind, time)
+
+
+def _judge_count(lane: Lane, block: Block, kind: Kind, count: int, limit: int) -> None:
+    if count >= limit:
+        episodes.begin(lane, kind, block.earliest, count / block.vehicles)
+    elif block.vehicles == BLOCK and count <= limit // 5:
+        episodes.end(lane, kind, block.earliest)
 
 
 def _judge_drift(lane: Lane, block: Block, kind: Kind, total: int, limit: float) -> None:

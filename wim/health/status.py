@@ -56,7 +56,7 @@ def history(state: StationHealth, settings: Settings, now: datetime) -> list[Sta
     found = [
         (name, episode)
         for name, lane in lanes.items()
-        for episode in lane.episodes
+        for episode in lane.episodes + lane.mismatch_episodes
         if episode.end is not None or name in in_service
     ]
     found = _join_outages(found, len(lanes)) + _silences(in_service, station, second)
@@ -156,6 +156,11 @@ def _sentence(lane: str, episode: Episode) -> str:
             )
         case "repeats":
             text = f"up to {value:.0%} of vehicles have exactly the axles of the one before"
+        case "gross_mismatch":
+            text = (
+                f"the axles of up to {value:.0%} of vehicles do not add up to their gross; "
+                "look for a lost wheel or axle, or a changed unit"
+            )
         case "unreliable" | "unclassified":
             text = f"up to {value:.0%} of vehicles are {episode.kind}"
             if usual < WORST_USUAL_SHARE:  # else it is only that bound, and was never seen

@@ -5,14 +5,23 @@ from typing import Literal, NamedTuple
 
 from msgspec import Struct, field
 
-Kind = Literal["silent", "clock", "steering_drift", "tandem_drift", "repeats", "unreliable", "unclassified"]
+Kind = Literal[
+    "silent",
+    "clock",
+    "steering_drift",
+    "tandem_drift",
+    "repeats",
+    "unreliable",
+    "unclassified",
+    "gross_mismatch",
+]
 NEVER = 2**52  # the least of no values
 
 
 class Block(NamedTuple):
     """Consecutive vehicles of one lane, in the order of their arrival.
 
-    It is stored as these fields in this order, so a change to them needs a new `StationHealth.version`.
+    All fields but the last are stored in this order, so a change to them needs a new `StationHealth.version`.
     """
 
     vehicles: int = 0
@@ -35,13 +44,14 @@ class Block(NamedTuple):
     gap_end: int = 0
     last_time: int = 0  # of the vehicle that arrived last
     last_axles: int = -1  # a hash
+    mismatched: int = 0  # reliable, but flagged `gross_mismatch`
 
     def pack(self) -> bytes:
-        return PACKED.pack(*self)
+        return PACKED.pack(*self[:-1])
 
 
 # As bytes, thousands of lanes' blocks become one array at almost no cost.
-PACKED = struct.Struct(f"<{len(Block._fields)}q")
+PACKED = struct.Struct(f"<{len(Block._fields) - 1}q")
 
 
 class Sum(Struct, array_like=True, gc=False):
@@ -92,10 +102,16 @@ class Lane(Struct):
     weeks: list[Week] = []
     calibration: tuple[str, float] = ("", 1.0)  # the date and factor last seen in force
     episodes: list[Episode] = []
+    # These two stand apart from `unfinished` and `episodes`, so that release 0.1 can still open the state.
+    mismatched: int = 0
+    mismatch_episodes: list[Episode] = []
+
+    def episodes_like(self, kind: Kind) -> list[Episode]:
+        return self.mismatch_episodes if kind == "gross_mismatch" else self.episodes
 
     @property
     def block(self) -> Block:
-        return Block._make(PACKED.unpack(self.unfinished))
+        return Block._make((*PACKED.unpack(self.unfinished), self.mismatched))
 
 
 class StationHealth(Struct):

@@ -17,7 +17,7 @@ from wim.proposal.sample import MOST, Sample
 
 Table = NDArray[np.float64]  # a row a vehicle
 _WEIGHT = re.compile(r"weig|load|wt|wgt|mass|gewicht|poids|peso|重")
-_WHEEL = re.compile(r"wheel|left|right|[左右轮]")
+_WHEEL = re.compile(r"wheel|left|right|[左右轮]|^[lr]w")
 _RIGHT = re.compile(r"right|右|^r|r$")
 
 
@@ -58,7 +58,9 @@ def find_axles(sample: Sample) -> Axles:
     """Raises Undecided unless one choice of columns fits the rows better than any other."""
     table, decimal = numbers(sample)
     series = [*_by_heading(sample, table), *_in_one_cell(sample, decimal)]
-    wheels = [_left_first(sample, *pair) for pair in combinations(series, 2) if _are_wheels(sample, *pair)]
+    wheels = [
+        _left_first(sample, *pair) for pair in combinations(series, 2) if _are_wheels(sample, table, *pair)
+    ]
     found = [
         Axles(weights, spacings, _gross(table, np.sum([w.values for w in weights], axis=0), weights))
         for weights, spacings in product([*((each,) for each in series), *wheels], series)
@@ -79,8 +81,13 @@ def find_axles(sample: Sample) -> Axles:
         first, second = (f"{each.weights[0].setting} with {each.spacings.setting}" for each in found[:2])
         raise Undecided(f"several choices of weights and spacings fit, such as {first}, and {second}")
     (axles,) = found
-    if axles.gross is None and not axles.weights[1:] and _WHEEL.search(_heading(sample, axles.weights[0])):
-        raise Undecided(f"{axles.weights[0].setting} may be one wheel, and no gross shows whether it is")
+    first = axles.weights[0]
+    if axles.gross is None and (double := _gross(table, 2.1 * axles.loads, axles.weights, 0.12)) is not None:
+        raise Undecided(
+            f"{sample.name(double)} is about twice the sum of {first.setting}, which may be one wheel"
+        )
+    if axles.gross is None and not axles.weights[1:] and _WHEEL.search(_heading(sample, first)):
+        raise Undecided(f"{first.setting} may be one wheel, and no gross shows whether it is")
     return axles
 
 
@@ -120,9 +127,13 @@ def _in_one_cell(sample: Sample, decimal: str | None) -> Iterator[Series]:
             yield Series(sample.name(at), [at], np.array(padded), in_one_cell=True)
 
 
-def _are_wheels(sample: Sample, one: Series, other: Series) -> bool:
-    alike = one.values.shape == other.values.shape and not (one.in_one_cell or other.in_one_cell)
-    return alike and _heading(sample, other) in other_side(_heading(sample, one))
+def _are_wheels(sample: Sample, table: Table, one: Series, other: Series) -> bool:
+    """By their headings, or because they are of a size and together make the gross."""
+    if one.values.shape != other.values.shape or one.in_one_cell or other.in_one_cell:
+        return False
+    of_a_size = abs(np.nansum(one.values - other.values)) < 0.25 * np.nansum(one.values)
+    add_up = of_a_size and _gross(table, one.values + other.values, (one, other)) is not None
+    return bool(add_up) or _heading(sample, other) in other_side(_heading(sample, one))
 
 
 def _left_first(sample: Sample, one: Series, other: Series) -> tuple[Series, ...]:
@@ -138,9 +149,9 @@ def _fit(weights: Table, spacings: Table) -> bool:
     return bool(fits.mean() >= MOST)
 
 
-def _gross(table: Table, loads: Table, weights: tuple[Series, ...]) -> int | None:
+def _gross(table: Table, loads: Table, weights: tuple[Series, ...], within: float = 0.025) -> int | None:
     total = loads.sum(axis=1, keepdims=True)
-    agree = ((abs(table - total) <= 0.025 * total) & (total > 0)).mean(axis=0)
+    agree = ((abs(table - total) <= within * total) & (total > 0)).mean(axis=0)
     agree[[at for each in weights for at in each.columns]] = 0
     return int(agree.argmax()) if agree.max() >= MOST else None
 

@@ -1,17 +1,21 @@
 """What `wim check` prints. Each writer streams, so a file of any size needs little memory."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from typing import TextIO
 
 import msgspec
 import numpy as np
 
+from wim.formats.sheets import NEEDS_PYARROW
+from wim.model.errors import WimError
 from wim.model.screening import COLUMNS, Screening
 from wim.reports.spreadsheet import write_csv
 from wim.reports.terminal import plain, table
 from wim.rules.limits import RULES
 from wim.screening import Screened
 from wim.screening.verdict import VERDICTS
+from wim.vehicles.quality import BIT
 
 _LINE = "{:<19}  {:<{width}}  {:>4}  {:>5}  {:>8}  {:>10}  {:<5}  {:>7}  {}\n"
 _HEADER = ("Time", "Station", "Lane", "Class", "Gross lb", "Confidence", "Alert", "Fine", "Why")
@@ -30,22 +34,25 @@ def write_spreadsheet(results: Iterable[Screened], out: TextIO) -> None:
         write_csv(out, map(_cells, screened.screenings()))
 
 
-def _cells(s: Screening) -> tuple[object, ...]:
-    def spaced(values: Iterable[object]) -> str:
-        return " ".join(map(str, values))
+def _spaced(values: Iterable[object]) -> str:
+    return " ".join(map(str, values))
 
+
+def _cells(s: Screening, listed: Callable[[Iterable[object]], object] = _spaced) -> tuple[object, ...]:
     r, rule = s.record, s.findings[0].rule if s.findings else None
     return (
         *(s.id, r.station, r.time, r.id, r.lane, r.direction, r.speed_mph, r.plate),
-        *(spaced(r.weights_lb), spaced(r.spacings_ft), s.gross_lb, s.fhwa_class, spaced(s.flags)),
-        *(s.lift.state, spaced(s.lift.axles), s.rules, s.rules_version, s.verdict, s.reading),
+        *(listed(r.weights_lb), listed(r.spacings_ft), s.gross_lb, s.fhwa_class, listed(s.flags)),
+        *(s.lift.state, listed(s.lift.axles), s.rules, s.rules_version, s.verdict, s.reading),
         *(rule, s.confidence, s.alert, s.fine_usd, s.summary, s.calibration, s.impact and s.impact.esal),
     )
 
 
 def write_table(results: Iterable[Screened], out: TextIO) -> None:
     verdicts, rules, alerts, width = np.zeros(len(VERDICTS), int), np.zeros(len(RULES), int), 0, 0
+    flags = Counter[str]()
     for screened in results:
+        flags.update({flag: int(np.count_nonzero(screened.seen.flags & bit)) for flag, bit in BIT.items()})
         verdicts += np.bincount(screened.judged.verdict, minlength=len(VERDICTS))
         rules += np.bincount(screened.rules_broken()[1], minlength=len(RULES))
         alerts += screened.judged.alert.sum()
@@ -63,6 +70,8 @@ def write_table(results: Iterable[Screened], out: TextIO) -> None:
             (RULES[rule], int(rules[rule])) for rule in np.argsort(-rules, kind="stable") if rules[rule]
         ]
         out.write(f"\n{table(('Rule', 'Violations'), by_rule)}\n")
+    if flags := +flags:
+        out.write(f"\n{table(('Quality flag', 'Vehicles'), flags.most_common())}\n")
 
 
 def _line(s: Screening, width: int) -> str:
@@ -80,4 +89,32 @@ def _line(s: Screening, width: int) -> str:
     )
 
 
-WRITERS = {"table": write_table, "jsonl": write_jsonl, "csv": write_spreadsheet}
+def write_parquet(results: Iterable[Screened], out: TextIO) -> None:
+    """The CSV's columns, with lists as lists and times in UTC."""
+    try:
+        import pyarrow as pa
+        import pyarrow.parquet
+    except ImportError:
+        raise WimError(NEEDS_PYARROW) from None
+    if out.isatty():
+        raise WimError("Parquet is not text; send it to a file, as with `> screenings.parquet`")
+    types = {
+        **dict.fromkeys(("lane", "gross_lb", "fhwa_class"), pa.int64()),
+        **dict.fromkeys(("speed_mph", "confidence", "fine_usd", "calibration", "esal"), pa.float64()),
+        **dict.fromkeys(("weights_lb", "spacings_ft"), pa.list_(pa.float64())),
+        **{"flags": pa.list_(pa.string()), "lift_axles": pa.list_(pa.int64())},
+        **{"time": pa.timestamp("us", "UTC"), "alert": pa.bool_()},
+    }
+    schema = pa.schema([(name, types.get(name, pa.string())) for name in COLUMNS])
+    with pyarrow.parquet.ParquetWriter(out.buffer, schema) as writer:
+        for screened in results:
+            columns = zip(*(_cells(s, list) for s in screened.screenings()), strict=True)
+            arrays = {
+                name: values if name in types else [each if each is None else str(each) for each in values]
+                for name, values in zip(COLUMNS, columns, strict=False)
+            }
+            if arrays:
+                writer.write_table(pa.table(arrays, schema))
+
+
+WRITERS = {"table": write_table, "jsonl": write_jsonl, "csv": write_spreadsheet, "parquet": write_parquet}

@@ -95,6 +95,7 @@ class StationReport:
         return [
             tables.by_rule(monthly),
             tables.by_class(monthly),
+            tables.by_flag(monthly),
             tables.nominal_truck(monthly),
             tables.bridges(so_far, self.settings, self.choice.growth),
         ]

@@ -140,6 +140,15 @@ def by_rule(monthly: Monthly) -> Table:
     return Table("Violations by rule", ["Rule", "Trucks", "Of violations"], rows, note, "No violations.")
 
 
+def by_flag(monthly: Monthly) -> Table:
+    ranked = sorted(monthly.by_flag.items(), key=lambda item: (-item[1], item[0]))
+    rows = [(flag, count, percent(count / monthly.vehicles)) for flag, count in ranked]
+    note = (
+        "A vehicle flagged gross_mismatch or clock is still judged, by its axles. The others are unreliable."
+    )
+    return Table("Quality flags", ["Flag", "Vehicles", "Share"], rows, note)
+
+
 def by_class(monthly: Monthly) -> Table:
     rows = []
     for name in monthly_table.CLASSES:

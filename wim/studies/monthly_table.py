@@ -14,6 +14,7 @@ from wim.model.screening import Verdict
 from wim.model.settings import Settings
 from wim.model.stop import Stop
 from wim.rules.limits import RULES
+from wim.vehicles.quality import FLAGS
 
 CLASSES = (*map(str, range(1, 14)), "unclassified")
 MIN_FATIGUE_DAYS = 7  # fewer cannot stand for a year, since weekdays and weekends differ
@@ -53,9 +54,10 @@ def monthly_frame(
     frame[_STOP_COLUMNS] = math.nan if stops is None else counts
     for part, whole in _SHARES.items():
         frame[f"{part}_share"] = frame[part] / frame[whole].where(frame[whole] > 0)
+    # The bridges' columns vary, so they go last.
     return frame[
-        sorted(frame.columns, key=lambda column: column.startswith("bridge_"))
-    ]  # these vary, so last
+        sorted(frame.columns, key=lambda column: (column.startswith("bridge_"), column.startswith("flag_")))
+    ]
 
 
 def nominal_truck(monthly: Monthly) -> dict[str, float]:
@@ -104,6 +106,7 @@ def _row(so_far: Sequence[Monthly], settings: Settings, growth: float) -> dict[s
         **{f"class_{name}": monthly.by_class.get(name, 0) for name in CLASSES},
         **{f"violations_class_{name}": monthly.violations_by_class.get(name, 0) for name in CLASSES},
         **{f"esal_class_{name}": monthly.esal_by_class.get(name, 0.0) for name in CLASSES},
+        **{f"flag_{flag}": monthly.by_flag.get(flag, 0) for flag in FLAGS},
     }
     for number, bridge in enumerate(bridges(so_far, settings, growth), 1):
         row |= {f"bridge_{number}_{name}": value for name, value in bridge._asdict().items()}
