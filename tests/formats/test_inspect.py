@@ -176,3 +176,10 @@ def test_real_chinese_records_read_from_the_proposal_alone():
     # Its first row has wheels of 1,520 + 1,390 and 2,350 + 2,190 kg, 3,308 mm apart, at 40 km/h.
     first = records[0]
     assert (first.weights_lb, first.spacings_ft, first.speed_mph) == ([6_415, 10_009], [10.85], 24.9)
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+def test_the_commas_of_a_list_are_not_the_tables(tmp_path, delimiter):
+    text = "at;w;s\n2026-06-14 09:05:07;[5000, 7000, 7000, 7000, 7000];[400, 130, 900, 130]\n"
+    (path := tmp_path / "a.csv").write_text(text.replace(";", delimiter))
+    assert read_by_proposal(path)[0].spacings_ft == [13.12, 4.27, 29.53, 4.27]

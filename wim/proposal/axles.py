@@ -78,8 +78,8 @@ def find_axles(sample: Sample) -> Axles:
     if not found:
         raise Undecided("no columns have one value an axle, beside others with one fewer for the spacings")
     if len(found) > 1:
-        first, second = (f"{each.weights[0].setting} with {each.spacings.setting}" for each in found[:2])
-        raise Undecided(f"several choices of weights and spacings fit, such as {first}, and {second}")
+        one, other = (f"{each.weights[0].setting} with {each.spacings.setting}" for each in found[:2])
+        raise Undecided(f"several choices of weights and spacings fit, such as {one}, and {other}")
     (axles,) = found
     first = axles.weights[0]
     if axles.gross is None and (double := _gross(table, 2.1 * axles.loads, axles.weights, 0.12)) is not None:

@@ -48,11 +48,11 @@ class Sample(NamedTuple):
 
 def sample_of(text: str) -> Sample | None:
     """None if the text is no table."""
-    if re.match(r'\s*\[?\s*\{\s*"', text):
+    if re.search(r'^[ \t\[]*+\{\s*+"', text[:10_000], re.MULTILINE):
         return _objects(text)
     lines = [line for line in map(tidy, text.splitlines()[:ROWS]) if line]
     tables = ([split(line, delimiter) or [] for line in lines] for delimiter in DELIMITERS)
-    table = max(tables, key=_usual_width)
+    table = max(tables, key=lambda rows: (sum(len(row) >= 3 for row in rows), _usual_width(rows)))
     is_row = [len(row) >= 3 and sum(bool(_FIGURES.fullmatch(cell)) for cell in row) >= 2 for row in table]
     if not any(is_row):
         return None
