@@ -49,7 +49,7 @@ MOVED = {
     "wim.rules.case": "wim.rules.limits",
     "wim.rules.case:Case": "wim.rules.limits:VehiclesUnderLaw",
     "wim.rules.case:Kind": "wim.rules.limits:LimitKind",
-    "wim.rules.common:Papers": "wim.rules.common:Permits",
+    "wim.rules.common:Papers": "wim.rules.permits:Permits",
     "wim.simulate.roads:Roads": "wim.simulate.roads:SimulatedRoads",
     "wim.stream.changelog": "wim.worker.changelog",
     "wim.stream.client": "wim.broker.connection",

@@ -12,6 +12,21 @@ from tests.support import ROOT
 TABLE = list(csv.DictReader((ROOT / "wim/vehicles/classes.csv").read_text().splitlines()))
 
 
+def first_row(w, s):
+    for row in TABLE:
+        if int(row["axles"]) == len(w):
+            tests = [
+                (round(sum(w), -1), row["gross_min_lb"], row["gross_max_lb"]),
+                (w[0], row["axle1_min_lb"], ""),
+            ]
+            tests += [
+                (gap, row[f"spacing{i}_min_ft"], row[f"spacing{i}_max_ft"]) for i, gap in enumerate(s, 1)
+            ]
+            if all((not low or x >= F(low)) and (not high or x <= F(high)) for x, low, high in tests):
+                return row
+    return None
+
+
 def fhwa_class(w, s):
     n, gross, groups = len(w), sum(w), 1 + sum(gap > 10 for gap in s)
     if gross >= 20_000:
@@ -19,17 +34,8 @@ def fhwa_class(w, s):
             return 7
         if n >= 7:
             return 10 if groups <= 3 else 13
-    for row in TABLE:
-        if int(row["axles"]) == n:
-            tests = [
-                (round(gross, -1), row["gross_min_lb"], row["gross_max_lb"]),
-                (w[0], row["axle1_min_lb"], ""),
-            ]
-            tests += [
-                (gap, row[f"spacing{i}_min_ft"], row[f"spacing{i}_max_ft"]) for i, gap in enumerate(s, 1)
-            ]
-            if all((not low or x >= F(low)) and (not high or x <= F(high)) for x, low, high in tests):
-                return int(row["fhwa_class"])
+    if row := first_row(w, s):
+        return int(row["fhwa_class"])
     if gross < 12_000 or not 3 <= n <= 6 or s[0] < 4:
         return None
     if n == 3:
@@ -42,7 +48,7 @@ def fhwa_class(w, s):
 def lift_axles(w, s, kind):
     n = len(w)
     if kind == 7:
-        steering = 2 if s[0] <= 7 else 1
+        steering = 2 if s[0] <= 8 else 1
         pairs = [(w[i] + w[i + 1], i) for i in range(steering, n - 1) if s[i] <= 6]
         if pairs:
             weight, drive = max(pairs)
@@ -61,20 +67,52 @@ def lift_axles(w, s, kind):
     return "none", []
 
 
+def formula(length, n):
+    return 500 * math.ceil(length * n / (n - 1) + 12 * n + 36 - F(1, 2))
+
+
 def run_limits(s, single=20_000):
-    """(rule, first, last, limit) for every run, with axles from 0."""
+    """(rule, first, last, limit, jump) for every run, with axles from 0. A jump is (feet more, the limit then)."""
     for i in range(len(s) + 1):
         for j in range(i, len(s) + 1):
             length, n = sum(s[i:j]), j - i + 1
             if length * 12 <= 40:
-                yield "single_axle", i, j, single
+                yield "single_axle", i, j, single, (F(40, 12) - length, 34_000) if n > 1 else None
             elif length <= 8:
-                yield "tandem_axle", i, j, 34_000
+                yield "tandem_axle", i, j, 34_000, (8 - length, formula(F("8.01"), n))
+            elif n == 4 and all(40 < gap * 12 <= 96 for gap in (s[i], s[i + 2])):
+                limit = max(formula(length, n), 68_000 * (length >= 36))
+                yield "bridge_formula", i, j, limit, (36 - length, 68_000)
             else:
-                limit = 500 * math.ceil(length * n / (n - 1) + 12 * n + 36 - F(1, 2))
-                if n == 4 and length >= 36 and all(40 < gap * 12 <= 96 for gap in (s[i], s[i + 2])):
-                    limit = max(limit, 68_000)
-                yield "bridge_formula", i, j, limit
+                yield "bridge_formula", i, j, formula(length, n), None
+
+
+def bus(t):
+    singles = [run[:3] for run in run_limits(t.s) if run[0] == "single_axle"]
+    most = {2: 55_000, 3: 55_000}[t.n] if t.station["rules"] == "maryland" else 80_000
+    limits = [
+        (rule, i, j, 24_000, (F(40, 12) - sum(t.s[i:j]), 10**9) if j > i else None) for rule, i, j in singles
+    ]
+    return [*limits, ("gross", 0, t.n - 1, most)]
+
+
+def under_a_permit(t, by_law):
+    permit, n = t.record.permit, t.n
+    groups = list(pairwise([0, *(i + 1 for i in range(n - 1) if t.s[i] > 8), n]))
+    limits = [("permit_gross", 0, n - 1, permit.gross_lb)] if permit.gross_lb else []
+    limits += [x for x in by_law if x[0] in ("gross", "dump_service_gross") and not permit.gross_lb]
+    for a, b in groups:
+        rule, pounds = {2: ("permit_tandem", permit.tandem_lb), 3: ("permit_tridem", permit.tridem_lb)}.get(
+            b - a, (0, 0)
+        )
+        if pounds:
+            limits.append((rule, a, b - 1, pounds))
+        elif permit.axle_lb:
+            limits += [("permit_axle", i, i, permit.axle_lb) for i in range(a, b)]
+        else:
+            on_axles = ("single_axle", "tandem_axle", "bridge_formula")
+            limits += [x for x in by_law if x[0] in on_axles and a <= x[1] <= x[2] < b]
+    return limits
 
 
 def federal(t):
@@ -118,18 +156,25 @@ def michigan(t):
     limits = [
         18_000 if min(pair) >= 9 else 13_000 if min(pair) >= F("3.5") else 9_000 for pair in pairwise(gaps)
     ]
+    near = [min(pair) for pair in pairwise(gaps)]
+    jumps = [
+        (F("3.5") - gap, 13_000) if gap < F("3.5") else (9 - gap, 18_000) if gap < 9 else (0, 0)
+        for gap in near
+    ]
     if frost:
-        limits = [limit * (75 if t.station.get("pavement") == "concrete" else 65) // 100 for limit in limits]
+        percent = 75 if t.station.get("pavement") == "concrete" else 65
+        limits = [limit * percent // 100 for limit in limits]
+        jumps = [(feet, limit * percent // 100) for feet, limit in jumps]
     elif loading != "normal":
         tandems = [i for i in range(t.n - 1) if F("3.5") <= t.s[i] < 9 <= min(gaps[i], gaps[i + 2])]
         tandems.sort(key=lambda i: -max(t.w[i : i + 2]))
         for i in tandems[: 2 if t.gross <= 73_280 or t.kind in (8, 9) else 1]:
             limits[i] = limits[i + 1] = 16_000
     count = [("axle_count", 0, t.n - 1, 11)]
-    as_federal = loading == "special_designated" and t.gross <= 80_000 and not frost
+    as_federal = loading == "special_designated" and t.gross <= 80_000 + t.allowance and not frost
     readings = {"federal": federal(t)["general"] + count} if as_federal else {}
     return readings | {
-        "axle_loading": [("single_axle", i, i, limit) for i, limit in enumerate(limits)] + count
+        "axle_loading": [("single_axle", i, i, limit, jumps[i]) for i, limit in enumerate(limits)] + count
     }
 
 
@@ -142,21 +187,26 @@ class Truck:
         self.n, self.gross = len(self.w), sum(self.w)
         self.kind = fhwa_class(self.w, self.s)
         self.state, self.lifts = lift_axles(self.w, self.s, self.kind)
+        self.allowance = record.allowance_lb or (record.idle_reduction_lb or 0) + (
+            record.gas_electric_lb or 0
+        )
+        self.drive = record.gas_electric_lb or max(0, self.allowance - 550)
+        wide = [i for i, gap in enumerate(self.s) if gap > 8]
+        self.power_unit = wide[1] + 1 if (self.kind or 0) > 7 and wide[1:] else self.n
 
     def readings(self):
         found = {"federal": federal, "maryland": maryland, "michigan": michigan}[self.station["rules"]](self)
-        if permit := self.record.permit:
-            limits = [("permit_gross", 0, self.n - 1, permit.gross_lb)] if permit.gross_lb else []
-            found = {
-                "permit": limits
-                + [("permit_axle", i, i, permit.axle_lb) for i in range(self.n) if permit.axle_lb]
-            }
+        if self.record.permit:
+            found = {"permit": under_a_permit(self, found.get("axle_loading") or next(iter(found.values())))}
+        elif self.kind == 4 and (self.station["rules"] == "federal" or self.station.get("interstate")):
+            unlawful = all(any(self.finding(name, *x) for x in limits) for name, limits in found.items())
+            found |= {"bus": bus(self)} if unlawful else {}
         if self.station.get("lift_axle_share"):
             share = [("lift_axle_share", i, i, min(self.gross * 8 // 100, 8_000)) for i in self.lifts]
             found = {name: limits + share for name, limits in found.items()}
         return found
 
-    def finding(self, reading, rule, first, last, limit):
+    def finding(self, reading, rule, first, last, limit, jump=None):
         """(rule, first, last, measured, limit, confidence, pounds to fine), or None."""
         measured, fined = sum(self.w[first : last + 1]), None
         percent = 20 if first == last else 10 if last - first == self.n - 1 else 15
@@ -168,15 +218,23 @@ class Truck:
         elif rule in ("lift_axle_low", "lift_axle_share"):
             z = 1.96 * (limit - measured) / (percent / 100 * limit)
         else:
-            threshold = limit
+            threshold, by_law = limit, limit
             if rule != "lift_axle_raised":
-                limit += self.record.allowance_lb or 0
-                forgiven = self.station["rules"] == "maryland" and reading != "permit"
-                forgiven = forgiven and not self.station.get("interstate") and self.gross <= 80_000
+                drive = min(self.drive, max(0, 82_000 - limit)) if first < self.power_unit else 0
+                limit += self.allowance - self.drive + drive
+                permitted = reading == "permit" and (self.record.permit.gross_lb or 0) > 80_000
+                forgiven = self.station["rules"] == "maryland" and not rule.startswith("permit")
+                forgiven = (
+                    forgiven and not self.station.get("interstate") and (self.gross <= 80_000 or permitted)
+                )
                 threshold = limit + 1_000 * forgiven
                 fined = measured - threshold
             z = 1.96 * (measured - threshold) / (percent / 100 * threshold)
-        return (rule, first + 1, last + 1, measured, limit, NormalDist().cdf(z), fined) if z > 0 else None
+        sure = NormalDist().cdf(z)
+        if jump and jump[1] > by_law:
+            longer, then = NormalDist(0, 0.5 / 1.96).cdf(-float(jump[0])), threshold + jump[1] - by_law
+            sure = (1 - longer) * sure + longer * NormalDist(then, percent / 100 * then / 1.96).cdf(measured)
+        return (rule, first + 1, last + 1, measured, limit, sure, fined) if z > 0 else None
 
 
 def fine_usd(pounds):

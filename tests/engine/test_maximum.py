@@ -26,7 +26,7 @@ def lawful_load(gaps, gross):
     runs = list(plain.run_limits([Fraction(str(gap)) for gap in gaps]))
     axle = np.arange(len(gaps) + 1)
     within = LinearConstraint(
-        [(first <= axle) & (axle <= last) for _, first, last, _ in runs], ub=[r[3] for r in runs]
+        [(first <= axle) & (axle <= last) for _, first, last, *_ in runs], ub=[r[3] for r in runs]
     )
     total = LinearConstraint(np.ones(len(axle)), gross, gross)
     result = milp(np.zeros(len(axle)), constraints=[within, total], integrality=1, bounds=(1, np.inf))
@@ -48,7 +48,7 @@ def test_a_truck_at_its_maximum_is_compliant_and_is_not_with_a_pound_more(seed):
     ("station", "gaps", "expected"),
     [
         ({"rules": "federal"}, [16], {"general": 40_000}),  # two single axles
-        ({"rules": "federal"}, [25, 4], {"general": 54_000}),  # 20,000 + 34,000, under the formula's 57,500
+        ({"rules": "federal"}, [25, 4], {"general": 54_000, "bus": 72_000}),  # 20,000 + 34,000; or 3 x 24,000
         ({"rules": "maryland"}, [25, 4], {"general": 55_000}),  # a bus: its three-axle gross limit
         ({"rules": "maryland"}, [12.5, 4.3, 4.4], {"general": 56_000, "dump_service": 70_000}),
         (

@@ -71,7 +71,15 @@ def test_a_pack_that_extends_maryland_keeps_its_readings(pack):
         (f"[[single_axle]]\n{DATED}lb = 22", "single_axle.lb: Expected `int` >= 1000"),
         (f'[[single_axle]]\n{DATED}lb = "22,000"', "single_axle.lb: Expected `int`"),
         (f"[[single_axle]]\n{DATED}lb = 22,000", "not valid TOML.*line 5"),
-        ('[[gross]]\nlb = 90000\ncitation = "x"', "gross.from: missing"),
+        (f'[[gross]]\n{DATED}roads = ["county"]', "gross.roads.*'county' is not one of"),
+        (f'[[gross]]\n{DATED}reading = "commodity"', r"no entry \[\[commodity\]\] opens that reading"),
+        (
+            f'[[commodity]]\n{DATED}without = ["tandem_axel"]',
+            "commodity.without: tandem_axel; did you mean tandem_axle",
+        ),
+        (f"[[tolerance]]\n{DATED}by_rule = {{ gros = {{ lb = 9 }} }}", "by_rule: gros; did you mean gross"),
+        (f"[[weight_table]]\n{DATED}axles = [2]\nrows = [[9, 39]]", "weights in pounds"),
+        (f"[[weight_table]]\n{DATED}axles = [2]\nrows = [[9, 39000], [8, 38000]]", "8 follows 9"),
         ("[[gross]]\nlb = 90000\nfrom = 2026-01-01", "gross.citation: missing"),
         ('[[gross]]\nfrom = "1/2/2026"\ncitation = "x"', "gross.from: write a date as"),
         (f"[[gross]]\n{DATED}[[gross]]\n{DATED}", "gross.from: two entries start on 2026-01-01"),
@@ -104,7 +112,7 @@ def test_a_pack_must_extend_one_that_exists(pack, text, message):
 def test_a_mistake_stops_the_command_before_anything_is_screened(pack):
     result = wim("check", "-", "--rules", pack('extends = "federal"\n[[gross]]\nlb = 1'), input="")
     assert (result.returncode, result.stdout) == (2, "")
-    assert "gross.from" in result.stderr
+    assert "gross.citation" in result.stderr
 
 
 def test_stations_under_different_packs_share_a_batch():
@@ -127,4 +135,4 @@ def test_wim_rules_lists_the_packs_and_marks_the_studies():
 @pytest.mark.parametrize(("day", "pounds"), [(date(2014, 5, 31), 65_000), (date(2014, 6, 1), 55_000)])
 def test_wim_rules_shows_the_limits_of_a_day(day, pounds):
     out = wim("rules", "maryland", "--date", day).stdout
-    assert re.search(rf"dump_service_gross: Md. Transp. 13-919, from .*\n.*\n.*3 = {pounds} ", out)
+    assert re.search(rf"dump_service_gross: Md. Transp. 13-919.*\n.*\n.*3 = {pounds} ", out)

@@ -28,14 +28,22 @@ def formula_limits(rules, runs):
     ]
 
 
-@pytest.mark.parametrize(
-    ("rules", "name", "count"),
-    [("federal", "fhwa_table.csv", 257), ("south-dakota", "south_dakota_table.csv", 201)],
-)
-def test_printed_table(rules, name, count):
-    table = cells(name)
-    assert len(table) == count
-    assert formula_limits(rules, table) == [limit for *_, limit in table]
+def test_fhwas_table():
+    table = cells("fhwa_table.csv")
+    assert len(table) == 257
+    assert formula_limits("federal", table) == [limit for *_, limit in table]
+
+
+def test_south_dakotas_table(tmp_path):
+    table = cells("south_dakota_table.csv")
+    assert len(table) == 201
+    whole_feet = [row for row in table if row[1].is_integer()]
+    assert formula_limits("south-dakota", whole_feet) == [limit for *_, limit in whole_feet]
+    # The report works from half feet too, where the statute measures to the nearest foot.
+    (exact := tmp_path / "exact.toml").write_text(
+        'extends = "south-dakota"\n[[bridge_formula]]\nround_length = false\ncitation = "x"'
+    )
+    assert formula_limits(str(exact), table) == [limit for *_, limit in table]
 
 
 @pytest.mark.parametrize(

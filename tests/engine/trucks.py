@@ -92,9 +92,13 @@ def truck(rng, number):
         "registration": rng.choice([None, None, "dump_service", "general"]),
         "allowance_lb": rng.choice([None] * 6 + [550, 2550]),
         "permit": rng.choice(
-            [None] * 20 + [{"gross_lb": 70_000}, {"axle_lb": 19_000}, {"gross_lb": 90_000, "axle_lb": 22_000}]
+            [None] * 20
+            + [{"gross_lb": 70_000}, {"axle_lb": 19_000}, {"gross_lb": 90_000, "axle_lb": 22_000}]
+            + [{"gross_lb": 90_000, "tandem_lb": 38_000}, {"axle_lb": 17_000, "tridem_lb": 48_000}]
         ),
     }
+    if not papers["allowance_lb"]:
+        papers |= rng.choice([{}] * 6 + [{"gas_electric_lb": 1_500}, {"idle_reduction_lb": 400}])
     where = {"station": rng.choice(list(STATIONS)), "time": rng.choice(TIMES), "id": str(number)}
     return record(
         list(map(int, weights)), gaps, speed_mph=rng.choice([None, 45, 45.5, 60]), **where, **papers

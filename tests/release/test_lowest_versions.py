@@ -23,7 +23,16 @@ def test_the_lowest_versions_that_pyproject_allows(tmp_path):
     extras = project["optional-dependencies"]
     needed = [*project["dependencies"], *(each for name in extras.keys() - {"dev"} for each in extras[name])]
     lowest = [each.replace(">=", "==") for each in needed]
-    tools = ["pytest", "pytest-timeout", "pytest-xdist", "hypothesis", "psutil", "playwright", "scipy"]
+    tools = [
+        "pytest",
+        "pytest-timeout",
+        "pytest-xdist",
+        "hypothesis",
+        "psutil",
+        "playwright",
+        "scipy",
+        "jsonschema",
+    ]
     subprocess.run([sys.executable, "-m", "venv", tmp_path], check=True)
     python = tmp_path / "bin" / "python"
     subprocess.run(

@@ -30,7 +30,10 @@ import asyncio
 from wim.worker import outputs
 send = outputs.send_some
 async def stall(producer, topic, *rest):
-    await asyncio.sleep(3600 if topic.endswith("violations") else 0)
+    if topic.endswith("violations"):
+        await asyncio.sleep(2)  # several times the wait between commits
+        print("still held", flush=True)
+        await asyncio.sleep(3600)
     return await send(producer, topic, *rest)
 outputs.send_some = stall
 """
@@ -123,7 +126,7 @@ def test_an_unexpected_error_stops_the_worker_and_commits_nothing(site):
 def test_nothing_is_committed_before_its_violations_are_with_the_broker(site):
     site.feed(traffic(500, stations=1))
     worker = site.start(before=LOSE_VIOLATIONS)
-    site.wait_for(lambda: site.read(site.topics.screened))
+    site.wait_for(lambda: "still held" in worker.log.read_text())
     worker.stop()
     assert not site.committed()
     site.start()

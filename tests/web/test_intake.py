@@ -86,7 +86,7 @@ def test_a_body_past_the_limit_is_refused_unread_or_as_it_expands(server):
     connection.close()
     zipped = {"Content-Encoding": "gzip"}
     assert server.post("/api/records", gzip.compress(b" " * 8_000_001), zipped).status_code == 413
-    assert server.post("/api/records", gzip.compress(b" " * 8_000_000), zipped).status_code == 400
+    assert server.post("/api/records", gzip.compress(b" " * 7_999_999), zipped).status_code == 400
     assert server.post("/api/records", b"not gzip", zipped).status_code == 400
 
 

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from kafka import KafkaAdminClient
+from kafka.errors import CoordinatorNotAvailableError
 
 from wim.admin.diagnosis import Diagnosis, fault
 from wim.broker.connection import as_wim_errors, kafka_python_options
@@ -31,9 +32,17 @@ def _admin(settings: Settings) -> Iterator[KafkaAdminClient]:
 
 
 def _group(settings: Settings, name: str) -> dict[str, Any]:
+    deadline = time.monotonic() + 30
     with _admin(settings) as admin:
-        described: dict[str, Any] = admin.describe_groups([name])[name]
-        return described
+        while True:  # a new broker makes its coordinator only when it is first asked for one
+            try:
+                described: dict[str, Any] = admin.describe_groups([name])[name]
+            except CoordinatorNotAvailableError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.3)
+            else:
+                return described
 
 
 def _topics(settings: Settings) -> Iterator[Diagnosis]:

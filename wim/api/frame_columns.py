@@ -15,7 +15,7 @@ from wim.formats.plates import Plates
 from wim.formats.reader import is_station
 from wim.formats.values import FEET, MPH, POUNDS
 from wim.model.errors import WimError
-from wim.model.record import MAX_AXLES, MAX_POUNDS
+from wim.model.record import MAX_AXLES, MAX_POUNDS, PAPERS
 from wim.model.settings import Settings
 from wim.vehicles.axles import Array
 from wim.vehicles.clock import instants
@@ -23,17 +23,12 @@ from wim.vehicles.fields import Fields, coded, end_to_end, seconds_of
 
 _LISTS = ("weights_lb", "spacings_ft")
 # A heading's name in a CSV, and the field of a record that it fills.
-_MEASURES = {"speed": "speed_mph", "length": "length_ft", "gross": "gross_lb", "allowance": "allowance_lb"}
-_MEASURES |= {"permit_gross": "permit_gross_lb", "permit_axle": "permit_axle_lb"}
-_NEED_A_RECORD = (
-    "flags",
-    "registration",
-    "exemption",
-    "permit",
-    "allowance_lb",
-    "permit_gross_lb",
-    "permit_axle_lb",
-)
+_MEASURES = {
+    "speed": "speed_mph",
+    "length": "length_ft",
+    **{name: f"{name}_lb" for name in ("gross", *PAPERS)},
+}
+_NEED_A_RECORD = ("flags", "registration", "exemption", "permit", *(f"{name}_lb" for name in PAPERS))
 _UNUSED = ("vendor_class", "image_url", "length_ft")  # by any screening
 _MOST_FEET = _MOST_MPH = 100_000
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from wim.formats.times import parse_time
 from wim.formats.values import exemption, flag_words
-from wim.model.record import Permit, Record, Rejected, make_record
+from wim.model.record import PAPERS, Permit, Record, Rejected, make_record
 from wim.model.settings import Settings
 
 BLANKS = frozenset(("", "nan", "NaN", "None", "<NA>"))  # what `astype(str)` and `fillna` leave of a blank
 _TEXT = ("station", "plate")  # which a frame may hold as numbers
-_NUMBERS = ("lane", "speed_mph", "length_ft", "gross_lb", "allowance_lb")
+_NUMBERS = ("lane", "speed_mph", "length_ft", "gross_lb", *(f"{name}_lb" for name in PAPERS))
 
 
 def record_of(row: Record | Mapping[str, Any], settings: Settings) -> Record | Rejected:

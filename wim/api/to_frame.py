@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wim.model.record import Record
+from wim.model.record import PAPERS, Permit, Record
 from wim.model.screening import COLUMNS
 from wim.model.settings import Settings
 from wim.screening import Screened
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
 
-_NUMBERS = ("speed_mph", "length_ft", "gross_lb", "allowance_lb", "permit_gross_lb", "permit_axle_lb")
+_NUMBERS = ("speed_mph", "length_ft", "gross_lb", *(f"{name}_lb" for name in PAPERS))
 
 
 def records_frame(batches: Sequence[Batch], settings: Settings) -> pd.DataFrame:
@@ -22,7 +22,7 @@ def records_frame(batches: Sequence[Batch], settings: Settings) -> pd.DataFrame:
     for name in Record.__struct_fields__:
         values = [getattr(record, name) for record in records]
         if name == "permit":
-            for limit in "gross_lb", "axle_lb":
+            for limit in Permit.__struct_fields__:
                 columns[f"permit_{limit}"] = [permit and getattr(permit, limit) for permit in values]
         else:
             columns[name] = np.fromiter(values, object, len(values))

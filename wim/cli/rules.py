@@ -1,6 +1,8 @@
 """`wim rules`: shows a pack's limits."""
 
+import sys
 from datetime import datetime
+from pathlib import Path
 
 import click
 
@@ -30,6 +32,13 @@ def _spacings(_context: click.Context, _option: click.Parameter, text: str | Non
     "--spacings", callback=_spacings, metavar="FT,FT,...", help="The most that this truck may weigh."
 )
 @click.option("--station", metavar="ID", help="Use this station's pack and road.")
+@click.option(
+    "--test",
+    "trucks",
+    type=click.Path(path_type=Path),
+    metavar="FILE",
+    help="Check the pack against worked trucks.",
+)
 @with_settings()
 def command(
     settings: Settings,
@@ -39,15 +48,26 @@ def command(
     table: bool,
     spacings: list[float] | None,
     station: str | None,
+    trucks: Path | None = None,
 ) -> None:
     """List the rule packs, or show the limits of one: a name, or the path of your own."""
     from wim.reports.packs import LawAtStation, list_packs
 
     pack = pack or named
-    if not (pack or date or table or spacings or station):
+    if not (pack or date or table or spacings or station or trucks):
         click.echo(list_packs())
         return
     question = LawAtStation(settings.with_rules(pack) if pack else settings, station, date and date.date())
+    if trucks:
+        from wim.studies.worked_trucks import disagreements
+
+        count, wrong = disagreements(trucks, question.settings, question.station, question.day)
+        click.echo(
+            "\n".join(
+                [question.heading(), *wrong, f"{count - len(wrong)} of {count} trucks are as expected."]
+            )
+        )
+        sys.exit(bool(wrong))
     answers = [question.heaviest(spacings)] if spacings else []
     answers += [question.weight_table()] if table else []
-    click.echo("\n\n".join([question.heading(), *(answers or [question.provisions()])]))
+    click.echo("\n\n".join([question.heading(), *(answers or [question.sources(), question.provisions()])]))

@@ -8,20 +8,12 @@ from typing import NamedTuple
 from wim.formats.cells import DELIMITERS, split
 from wim.formats.reader import INSPECT
 from wim.formats.values import FEET, MPH, POUNDS, SPELLINGS, Units, shown
+from wim.model.record import PAPERS
 from wim.model.settings.reading import SERIES, ColumnMap, FileSettings
 
 MAX_COLUMNS = 1_000
-_OWN = (*ColumnMap.__struct_fields__, "registration", "exemption", "allowance", "permit_gross", "permit_axle")
-_WEIGHTS = (
-    "weight",
-    "left_wheel",
-    "right_wheel",
-    "all_weights",
-    "gross",
-    "allowance",
-    "permit_gross",
-    "permit_axle",
-)
+_OWN = (*ColumnMap.__struct_fields__, "registration", "exemption", *PAPERS)
+_WEIGHTS = ("weight", "left_wheel", "right_wheel", "all_weights", "gross", *PAPERS)
 _QUANTITY: dict[str, tuple[str, Mapping[str, float]]] = {
     **dict.fromkeys(_WEIGHTS, ("weight", POUNDS)),
     **dict.fromkeys(("spacing", "all_spacings", "length"), ("distance", FEET)),

@@ -9,12 +9,11 @@ from wim.formats.headings import key
 from wim.formats.table import at_line, read_table
 from wim.formats.times import date_order, parse_date
 from wim.formats.values import exemption, number, shown
-from wim.model.record import Record, Rejected, make_record
+from wim.model.record import PAPERS, Record, Rejected, make_record
 from wim.model.settings import Settings
 from wim.model.toml import nearest
 
-_FILLED = ("registration", "permit", "allowance_lb", "exemption")
-_VALUES = ("registration", "permit_gross_lb", "permit_axle_lb", "allowance_lb", "exemption")
+_VALUES = ("registration", *(f"{name}_lb" for name in PAPERS), "exemption")
 _HEADINGS = {key(name): name for name in ("plate", *_VALUES, "from", "to")}
 _HEADINGS |= {key(name.removesuffix("_lb")): name for name in _VALUES}
 _HEADINGS |= dict.fromkeys(
@@ -106,12 +105,12 @@ def _entry(line: int, row: dict[str, str], order: str | None) -> _Entry:
     values = {
         "registration": registration,
         "permit": permit or None,
-        "allowance_lb": weights.get("allowance_lb"),
+        **{name: lb for name, lb in weights.items() if not name.startswith("permit_")},
         "exemption": exemption(row.get("exemption", "")),
     }
     if isinstance(record := make_record(_ANY_VEHICLE | values), Rejected):
         raise ValueError(record.cause)
-    given = {name: getattr(record, name) for name in _FILLED if values[name] is not None}
+    given = {name: getattr(record, name) for name, value in values.items() if value is not None}
     return _Entry(line, start, end, given)
 
 

@@ -20,15 +20,13 @@ from wim.formats.values import (
     shown,
     whole,
 )
-from wim.model.record import MAX_AXLES
+from wim.model.record import MAX_AXLES, PAPERS
 
 _MEASURES: dict[str, tuple[str, Callable[[float, str], float]]] = {
     "speed": ("speed_mph", mph),
     "length": ("length_ft", feet),
     "gross": ("gross_lb", pounds),
-    "allowance": ("allowance_lb", pounds),
-    "permit_gross": ("gross_lb", pounds),
-    "permit_axle": ("axle_lb", pounds),
+    **{name: (f"{name.removeprefix('permit_')}_lb", pounds) for name in PAPERS},
 }
 _WORDS: dict[str, Callable[[str], object]] = {
     **dict.fromkeys(("id", "direction", "plate", "image_url"), label),

@@ -26,14 +26,28 @@ Limit = Annotated[int, Meta(gt=0, le=10_000_000)]
 
 
 class Permit(Struct, omit_defaults=True, gc=False):
-    """An overweight permit's limits, which replace the law's."""
+    """An overweight permit's limits, which replace the law's as far as they go."""
 
     gross_lb: Limit | None = None
     axle_lb: Limit | None = None
+    tandem_lb: Limit | None = None
+    tridem_lb: Limit | None = None
 
     def __post_init__(self) -> None:
-        if self.gross_lb is None and self.axle_lb is None:
-            raise ValueError("a permit needs gross_lb or axle_lb")
+        if not (self.gross_lb or self.axle_lb or self.tandem_lb or self.tridem_lb):
+            raise ValueError("a permit needs gross_lb or axle_lb, or tandem_lb or tridem_lb")
+
+
+# What a table heads with `_lb` after it, and the list of plates can fill in.
+PAPERS = (
+    "allowance",
+    "idle_reduction",
+    "gas_electric",
+    "permit_gross",
+    "permit_axle",
+    "permit_tandem",
+    "permit_tridem",
+)
 
 
 class Record(Struct, omit_defaults=True, gc=False):
@@ -57,6 +71,8 @@ class Record(Struct, omit_defaults=True, gc=False):
     exemption: Annotated[str, Meta(min_length=1, max_length=64)] | None = None
     plate: Label | None = None
     image_url: Annotated[str, Meta(max_length=2048)] | None = None
+    idle_reduction_lb: Annotated[int, Meta(ge=0, le=550)] | None = None  # these two replace `allowance_lb`
+    gas_electric_lb: Annotated[int, Meta(ge=0, le=2000)] | None = None
 
     def __post_init__(self) -> None:
         if len(self.spacings_ft) != len(self.weights_lb) - 1:

@@ -12,17 +12,14 @@ from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.model.toml import nearest
 from wim.reports.terminal import plain, table
-from wim.rules.book import Rulebook
-from wim.rules.federal import formula_lb
+from wim.rules.book import Rulebook, road_of
+from wim.rules.catalogue import CATALOGUE
+from wim.rules.law import Law, WeightTable
 from wim.rules.maximum import Bound, Maximum, heaviest
-from wim.rules.pack import load_pack, pack_names
+from wim.rules.pack import ROADS, load_pack, pack_names
+from wim.rules.runs import formula_lb
+from wim.vehicles.classes import CLASS_NAMES
 
-_AS = {
-    "general": "",
-    "dump_service": " if registered for dump service",
-    "federal": " under the federal limits",
-    "axle_loading": " under Michigan's axle loading",
-}
 _FEDERAL = (
     "single_axle",
     "tandem_axle",
@@ -32,6 +29,7 @@ _FEDERAL = (
     "two_tandems",
     "gross",
 )
+_OFF = ("whole_vehicle", "without_steering", "or_more", "with_permit")  # not shown unless set
 _TABLE_AXLES = range(2, 10)
 _TABLE_FEET = range(4, 61)
 
@@ -54,28 +52,67 @@ class LawAtStation:
         self.station = settings.station(station_id or "")
         self.day = day or datetime.now(self.station.zone).date()
         self.pack = Rulebook(settings).pack(self.station)
-        self.law = self.pack.on(self.day)
+        self.laws = self.pack.laws_for(self.day, road_of(self.station), 9)
+        self.law = self.laws["general"]
 
     def heading(self) -> str:
         standing = " (a study, not law)" if self.pack.study else ""
         return plain(f"{self.pack.name} on {self.day}: {self.pack.title}{standing}")
 
+    def sources(self) -> str:
+        header = self.pack.header
+        lines = [
+            f"Date of the text: {header.text_of or 'not stated'}. Statute read: {header.statute_read or 'not stated'}."
+        ]
+        return "\n".join(map(plain, lines + [f"Not checked: {each}." for each in header.not_checked]))
+
     def provisions(self) -> str:
         """In the words of a pack file, so that any key can be copied into one."""
-        blocks = []
-        for name, keys in msgspec.to_builtins(self.law).items():
+        blocks = dict(self._blocks(self.law))
+        own = set(blocks.items())
+        others: dict[tuple[str, str, str], dict[str, list[int]]] = {}
+        for road in self.pack.header.roads or ROADS:
+            for fhwa_class in range(len(CLASS_NAMES)):
+                laws = self.pack.laws_for(self.day, road, fhwa_class)
+                general = set(self._blocks(laws["general"]))
+                for reading, law in laws.items():
+                    for name, block in self._blocks(law):
+                        if (name, block) not in (own if reading == "general" else general):
+                            others.setdefault((reading, name, block), {}).setdefault(road, []).append(
+                                fhwa_class
+                            )
+        parts = [*blocks.values()]
+        where = [(self._where(key[0], places), key[2]) for key, places in others.items()]
+        for place in dict.fromkeys(place for place, _ in where):
+            parts += ["", f"{place}:", *(block for own_place, block in where if own_place == place)]
+        first = f"On {road_of(self.station)} roads:\n" * any(key[0] == "general" for key in others)
+        return first + "\n".join(parts)
+
+    def _where(self, reading: str, places: dict[str, list[int]]) -> str:
+        classes = sorted({each for own in places.values() for each in own})
+        kinds = f", for class {', '.join(CLASS_NAMES[each] for each in classes)}" * (
+            len(classes) < len(CLASS_NAMES)
+        )
+        roads = "every road" if self.pack.header.all_interstate else f"{' and '.join(places)} roads"
+        return f"On {roads}{kinds}" + f", in the reading {reading}" * (reading != "general")
+
+    def _blocks(self, law: Law) -> Iterator[tuple[str, str]]:
+        for name, keys in msgspec.to_builtins(law).items():
             if keys:
                 start, citation = keys.pop("from"), keys.pop("citation")
-                lines = [*_key_lines(keys)] if keys.pop("applies", True) else ["does not apply"]
+                rows = [f"{len(keys.pop('rows'))} rows, which --table prints"] if "rows" in keys else []
+                lines = [*_key_lines(keys), *rows] if keys.pop("applies", True) else ["does not apply"]
                 when = " (only where a station sets it)" if name == "lift_axle_share" else ""
-                if self.law.axle_loading and name in _FEDERAL:
+                if law.axle_loading and name in _FEDERAL:
                     when = " (only on special designated roads)"
                 title = plain(f"{name}{when}: {citation}{f', from {start}' if start else ''}")
-                blocks.append("\n    ".join([title, *lines]))
-        return "\n".join(blocks)
+                yield name, "\n    ".join([title, *lines])
 
     def weight_table(self) -> str:
         law = self.law
+        if law.weight_table:
+            tables = [each.weight_table for each in self.laws.values() if each.weight_table]
+            return "\n\n".join([*map(_printed, dict.fromkeys(tables)), "\n".join(self._table_notes())])
         shortest = law.tandem_axle.max_in / 12
 
         def cell(feet: float, axles: int) -> int | None:
@@ -102,8 +139,11 @@ class LawAtStation:
 
     def _table_notes(self) -> Iterator[str]:
         law = self.law
-        if not law.bridge_formula:
+        if not (by_length := law.bridge_formula or law.weight_table):
             yield "This pack has no formula."
+        elif by_length.whole_vehicle:
+            over = f" of a vehicle over {by_length.over_gross_lb:,} lb" if by_length.over_gross_lb else ""
+            yield f"Beyond a tandem, this holds only on the whole wheelbase{over}."
         elif law.two_tandems:
             yield f"Two tandems that span {law.two_tandems.min_ft:g} ft or more may carry {law.two_tandems.lb:,}."
         for name, group in (("tridem", law.tridem_axle), ("quad", law.quad_axle)):
@@ -122,8 +162,11 @@ class LawAtStation:
         # The officer can see the registration, so the answer covers every class that may have one.
         station = replace(self.station, presume_dump_service=(5, 6, 7), calibration=(), out_of_service=())
         noon = datetime.combine(self.day, time(12), station.zone)
+        state = self.pack.header.state or "the state"
         answers = [
-            line for most in heaviest(spacings_ft, self.settings, station, noon) for line in _answer(most)
+            line
+            for most in heaviest(spacings_ft, self.settings, station, noon)
+            for line in _answer(most, state)
         ]
         answers.append(
             "Each axle and run must also keep to its own limit. Tolerances and permits are left out."
@@ -131,29 +174,46 @@ class LawAtStation:
         return "\n".join([f"{len(spacings_ft) + 1} axles in {sum(spacings_ft):.2f} ft", *answers])
 
 
+def _printed(printed: WeightTable) -> str:
+    header = ("L, ft", *(f"{axles} axles" for axles in printed.axles))
+    rows = [
+        (f"{feet:g}", *(int(pounds) or None for pounds in cells), *[None] * (len(printed.axles) - len(cells)))
+        for feet, *cells in printed.rows
+    ]
+    span = "the whole vehicle" if printed.whole_vehicle else "consecutive axles"
+    title = f"{printed.citation}: pounds on {span}, by the {printed.axles_of}'s axles or the next fewer"
+    return f"{plain(title)}\n{table(header, rows)}"
+
+
 def _key_lines(keys: dict[str, Any]) -> Iterator[str]:
     unused = ("scale", "length", "per_axle", "constant") if keys.get("lines") else ()
     for key, value in keys.items():
-        if value not in (None, (), {}) and key not in unused:
+        if value not in (None, (), {}, "") and not (value is False and key in _OFF) and key not in unused:
             yield plain(f"{key} = {_toml(value)}")
 
 
 def _toml(value: object) -> str:
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+        return (
+            "{ "
+            + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items() if item is not None)
+            + " }"
+        )
     if isinstance(value, tuple):
         return "[" + ", ".join(map(_toml, value)) + "]"
     return msgspec.json.encode(value).decode().removesuffix(".0")
 
 
-def _answer(most: Maximum) -> Iterator[str]:
+def _answer(most: Maximum, state: str) -> Iterator[str]:
+    condition = most.condition or CATALOGUE.readings[most.reading].condition.format(state=state)
+    under = (
+        "" if most.reading == "general" else plain(f" {condition.removesuffix(', which this road allows')}")
+    )
     if most.deciding and most.deciding[0].rule == "axle_count":
         bound = most.deciding[0]
-        yield plain(
-            f"Not legal at any weight{_AS[most.reading]}: {bound.limit} axles allowed ({bound.citation})"
-        )
+        yield plain(f"Not legal at any weight{under}: {bound.limit} axles allowed ({bound.citation})")
         return
-    yield f"At most {most.gross_lb:,} lb{_AS[most.reading]}, decided by:"
+    yield f"At most {most.gross_lb:,} lb{under}, decided by:"
     if not most.deciding:
         yield "    the weight up to which those limits may be used"
     elif (total := sum(bound.limit for bound in most.deciding)) < most.gross_lb:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from wim.model.monthly import Monthly
 from wim.model.settings import Settings
+from wim.rules.catalogue import CATALOGUE
 from wim.rules.gross_limits import CLASSES
 from wim.studies import monthly_table
 
@@ -134,7 +135,8 @@ def by_rule(monthly: Monthly) -> Table:
     ranked = sorted(monthly.by_rule.items(), key=lambda item: (-item[1], item[0]))
     violations = monthly.by_verdict.get("violation") or math.nan
     rows = [
-        (rule.replace("_", " ").capitalize(), count, percent(count / violations)) for rule, count in ranked
+        (CATALOGUE.rules[rule].label if rule in CATALOGUE.rules else rule, count, percent(count / violations))
+        for rule, count in ranked
     ]
     note = "One truck may break several rules."
     return Table("Violations by rule", ["Rule", "Trucks", "Of violations"], rows, note, "No violations.")

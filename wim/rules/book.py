@@ -1,6 +1,8 @@
-"""Which law each vehicle is under: its station's pack, as it stood on the vehicle's own date."""
+"""Which law each vehicle is under: its station's pack, for its road and class, as it stood on the vehicle's date."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 
@@ -8,16 +10,17 @@ from wim.model.errors import WimError
 from wim.model.settings import Settings
 from wim.model.settings.station import Station
 from wim.model.toml import nearest
-from wim.rules import common, federal, maryland, michigan
-from wim.rules.common import Permits
+from wim.rules import common, federal
+from wim.rules.common import county_key
 from wim.rules.findings import Findings, find, join
 from wim.rules.limits import READINGS, Reading, VehiclesUnderLaw
-from wim.rules.pack import Pack, load_pack
+from wim.rules.pack import ROADS, Pack, Road, load_pack
+from wim.rules.permits import Permits
 from wim.vehicles.axles import Array
 from wim.vehicles.batch import Batch
 from wim.vehicles.observations import Observations
 
-_JURISDICTIONS = {"federal": federal.readings, "maryland": maryland.readings, "michigan": michigan.readings}
+_ALTERNATIVE = READINGS.index("alternative")
 
 
 class Rulebook:
@@ -29,42 +32,117 @@ class Rulebook:
         for key, station in ({"defaults": settings.defaults} | listed).items():
             if station.rules not in self._packs:
                 self._packs[station.rules] = _load(station.rules, settings, key)
-            counties = self.pack(station).counties
-            if (
-                station.county
-                and counties
-                and maryland.county_key(station.county) not in map(maryland.county_key, counties)
-            ):
-                advice = nearest(station.county, counties)
-                raise WimError(
-                    f"{settings.file}: {key}.county: {station.county!r} is not in Maryland; {advice}"
-                )
+            _check_place(self.pack(station), station, f"{settings.file}: {key}" if settings.file else key)
+        # By pack and variant: the first variant with the same general law, and whether it has optional readings.
+        self._general, self._has_options = {}, {}
+        for name, pack in self._packs.items():
+            general = [laws["general"] for laws in pack.variants]
+            self._general[name] = np.array([general.index(law) for law in general])
+            self._has_options[name] = np.array([len(laws) > 1 for laws in pack.variants])
 
     def pack(self, station: Station) -> Pack:
         return self._packs[station.rules]
 
     def cases(self, batch: Batch, seen: Observations) -> Iterator[tuple[Pack, VehiclesUnderLaw]]:
-        """Splits the reliable rows into groups that share a pack, a version of its law and a number of axles."""
-        named = batch.by_station(lambda station: station.rules)
-        for name in sorted(set(named.tolist())):
-            pack, theirs = self._packs[name], (named == name)[batch.station]
-            era = np.searchsorted(np.array(pack.changes, "datetime64[D]"), batch.date, "right") - 1
-            for number in np.flatnonzero(np.bincount(era[theirs])).tolist():
-                under = theirs & (era == number)
-                for vehicles in seen.groups:
-                    if (keep := under[vehicles.rows]).any():
-                        yield pack, VehiclesUnderLaw(vehicles.where(keep), pack.laws[number], batch, seen)
+        """Splits the reliable rows into groups that share a pack, a variant of its law and a number of axles."""
+        papers = Permits(batch)
+        for name, theirs, variant in self._by_pack(batch, seen):
+            yield from cases_under(self._packs[name], batch, seen, papers, theirs, variant)
 
     def check(self, batch: Batch, seen: Observations) -> tuple[Array, Findings]:
-        """Which readings are open, as [reading, row], and every limit broken under them."""
-        papers = Permits(batch)
-        is_open = np.zeros((len(READINGS), len(batch)), bool)
+        """Which readings are open, as [reading, row], and every limit broken under them.
+
+        An optional reading is tried only for a vehicle that is lawful under no other.
+        """
+        papers, by_pack = Permits(batch), list(self._by_pack(batch, seen))
+        is_open, broken = np.zeros((2, len(READINGS), len(batch)), bool)
         found: list[Findings] = []
-        for pack, case in self.cases(batch, seen):
-            for reading in open_readings(pack, case, papers):
-                is_open[READINGS.index(reading.name), case.vehicles.rows] = reading.open[:, 0]
-                found += find(case, papers, reading)
-        return is_open, join(found)
+
+        def apply(case: VehiclesUnderLaw, reading: Reading) -> None:
+            is_open[READINGS.index(reading.name), case.vehicles.rows] = reading.open[:, 0]
+            for findings in find(case, papers, reading):
+                broken[findings.reading, findings.row] = True
+                found.append(findings)
+
+        for name, theirs, variant in by_pack:
+            general = self._general[name][variant]
+            for pack, case in cases_under(self._packs[name], batch, seen, papers, theirs, general):
+                for reading in _by_module(pack, case, papers):
+                    apply(case, reading)
+        unlawful = seen.reliable & ~(is_open & ~broken).any(axis=0)
+        for name, theirs, variant in by_pack:
+            trying = theirs & unlawful & self._has_options[name][variant]
+            for _, case in cases_under(self._packs[name], batch, seen, papers, trying, variant):
+                for optional in _optional(case, papers):
+                    apply(*optional)
+        findings = join(found)
+        if (by_choice := is_open[_ALTERNATIVE] & ~broken[_ALTERNATIVE]).any():  # nothing unseen is needed
+            is_open[:, by_choice] = (np.arange(len(READINGS)) == _ALTERNATIVE)[:, None]
+            findings = findings.take(~by_choice[findings.row])
+        return is_open, findings
+
+    def _by_pack(self, batch: Batch, seen: Observations) -> Iterator[tuple[str, Array, Array]]:
+        """Each pack's name, a mask of its rows, and every row's variant of it."""
+        named = batch.by_station(_rules)
+        for name in sorted(set(named.tolist())):
+            yield name, (named == name)[batch.station], variants_of(self._packs[name], batch, seen)
+
+
+def road_of(station: Station) -> Road:
+    return "interstate" if station.interstate else station.road
+
+
+def variants_of(pack: Pack, batch: Batch, seen: Observations) -> Array:
+    era = np.searchsorted(np.array(pack.changes, "datetime64[D]"), batch.date, "right") - 1
+    variant: Array = pack.variant[era, batch.by_station(_road_number)[batch.station], seen.fhwa_class]
+    return variant
+
+
+def cases_under(
+    pack: Pack, batch: Batch, seen: Observations, papers: Permits, rows: Array, variant: Array
+) -> Iterator[tuple[Pack, VehiclesUnderLaw]]:
+    for number in np.flatnonzero(np.bincount(variant[rows])).tolist():
+        under, laws = rows & (variant == number), pack.variants[number]
+        for vehicles in seen.groups:
+            if (keep := under[vehicles.rows]).any():
+                some = vehicles.where(keep)
+                yield pack, VehiclesUnderLaw(some, laws["general"], batch, seen, laws, papers.allowance_lb)
+
+
+def open_readings(pack: Pack, case: VehiclesUnderLaw, papers: Permits) -> list[Reading]:
+    """The readings of the law that may apply to at least one of these vehicles, each with its limits."""
+    return _by_module(pack, case, papers) + [reading for _, reading in _optional(case, papers)]
+
+
+def _by_module(pack: Pack, case: VehiclesUnderLaw, papers: Permits) -> list[Reading]:
+    return common.complete(case, papers, import_module(f"wim.rules.{pack.readings}").readings(case))
+
+
+def _optional(case: VehiclesUnderLaw, papers: Permits) -> Iterator[tuple[VehiclesUnderLaw, Reading]]:
+    for name, law in case.laws.items():
+        option = getattr(law, name, None)
+        if option and (is_open := common.may_use(case, papers, option)).any():
+            own = replace(case, law=law)
+            yield own, Reading(name, is_open, federal.readings(own)[0].limits + common.in_every_reading(own))
+
+
+def _rules(station: Station) -> str:
+    return station.rules
+
+
+def _road_number(station: Station) -> int:
+    return ROADS.index(road_of(station))
+
+
+def _check_place(pack: Pack, station: Station, key: str) -> None:
+    if station.county and pack.counties and county_key(station.county) not in map(county_key, pack.counties):
+        advice = nearest(station.county, pack.counties)
+        raise WimError(
+            f"{key}.county: {station.county!r} is not in {pack.header.state or pack.name}; {advice}"
+        )
+    if road_of(station) not in (pack.header.roads or ROADS):
+        advice = "write a pack that extends it, with that road's limits and `roads`"
+        raise WimError(f"{key}.road: the pack {pack.name} does not cover {road_of(station)} roads; {advice}")
 
 
 def _load(rules: str, settings: Settings, key: str) -> Pack:
@@ -72,8 +150,3 @@ def _load(rules: str, settings: Settings, key: str) -> Pack:
         return load_pack(rules, settings.path("."))
     except WimError as error:
         raise WimError(f"{settings.file}: {key}.rules: {error}" if settings.file else str(error)) from None
-
-
-def open_readings(pack: Pack, case: VehiclesUnderLaw, papers: Permits) -> list[Reading]:
-    """The readings of the law that may apply to at least one of these vehicles, each with its limits."""
-    return common.complete(case, papers, _JURISDICTIONS[pack.readings](case))

@@ -1,66 +1,75 @@
 """What holds under every pack: a vehicle's papers, the count of axles, lift axle share and posted bridges."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from wim.model.settings.station import Station
-from wim.rules.limits import Limit, LimitKind, Reading, VehiclesUnderLaw
+from wim.rules.law import Option
+from wim.rules.limits import NO_LIMIT, Limit, Reading, VehiclesUnderLaw
+from wim.rules.permits import Permits, permit_limits
 from wim.vehicles.axles import Array
-from wim.vehicles.batch import Batch
 from wim.vehicles.classes import CLASS_NAMES, UNCLASSIFIED, UNITS
-
-_NO_LIMIT = 10**9
-
-
-class Permits:
-    """By row: what the record says that the vehicle is allowed. Zero where it says nothing."""
-
-    def __init__(self, batch: Batch) -> None:
-        self.allowance_lb, self.permit_gross_lb, self.permit_axle_lb = np.zeros((3, len(batch)), np.int64)
-        self.exempt = np.zeros(len(batch), bool)
-        for row, record in batch.annotated:
-            self.allowance_lb[row] = record.allowance_lb or 0
-            self.exempt[row] = bool(record.exemption)
-            if record.permit:
-                self.permit_gross_lb[row] = record.permit.gross_lb or 0
-                self.permit_axle_lb[row] = record.permit.axle_lb or 0
 
 
 def complete(case: VehiclesUnderLaw, papers: Permits, by_law: list[Reading]) -> list[Reading]:
     """A jurisdiction's readings, with what every pack shares. A permit or an exemption closes them."""
-    exempt, gross_lb, axle_lb = map(case.of, (papers.exempt, papers.permit_gross_lb, papers.permit_axle_lb))
-    permitted = (gross_lb + axle_lb > 0) & ~exempt
-    posted = _posted_limit(case)
-    shared = posted + _lift_axle_share(case)
-    counted = shared + _axle_count(case)
-    found = [replace(r, open=r.open & ~(permitted | exempt), limits=r.limits + counted) for r in by_law]
+    exempt, permitted, shared = case.of(papers.exempt), case.of(papers.permitted), in_every_reading(case)
+    found = [replace(r, open=r.open & ~(permitted | exempt), limits=r.limits + shared) for r in by_law]
     if permitted.any():
-        gross = case.on_vehicle("permit_gross", "The vehicle's permit", gross_lb, gross_lb > 0)
-        axle = case.on_axles("permit_axle", "The vehicle's permit", axle_lb, axle_lb > 0)
-        found.append(Reading("permit", permitted, [gross, axle, *shared], statutory=False))
-    found.append(Reading("exempt", exempt, posted, statutory=False))
+        limits = permit_limits(case, papers, by_law) + [
+            limit for limit in shared if limit.rule != "axle_count"
+        ]
+        found.append(Reading("permit", permitted, limits, statutory=False))
+    found.append(
+        Reading("exempt", exempt, [each for each in shared if each.rule == "posted_limit"], statutory=False)
+    )
     return [reading for reading in found if reading.open.any()]
 
 
-def tolerance(case: VehiclesUnderLaw) -> tuple[Array, Array] | None:
-    """Each vehicle's pounds and share of a limit, of which the greater is forgiven."""
+def in_every_reading(case: VehiclesUnderLaw) -> list[Limit]:
+    return _posted_limit(case) + _lift_axle_share(case) + _axle_count(case)
+
+
+def may_use(case: VehiclesUnderLaw, papers: Permits, option: Option) -> Array:
+    """[vehicle, 1]: whether an optional reading is open."""
+    feet = case.vehicles.gaps / 100
+    is_open = ~case.of(papers.exempt | papers.permitted) & (case.vehicles.axles >= option.min_axles)
+    is_open &= case.gross_within(option.max_gross_lb or NO_LIMIT)
+    is_open &= case.vehicles.gaps.sum(axis=1, keepdims=True) / 100 <= (option.max_wheelbase_ft or NO_LIMIT)
+    if option.min_two_tandems_ft:
+        tandem = feet * 12 <= case.law.tandem_axle.max_in
+        span = np.round(feet[:, :-2] + feet[:, 1:-1] + feet[:, 2:], 2)
+        two = tandem[:, :-2] & ~tandem[:, 1:-1] & tandem[:, 2:]
+        is_open &= ~(two & (span < option.min_two_tandems_ft)).any(axis=1, keepdims=True)
+    return is_open
+
+
+def tolerance(
+    case: VehiclesUnderLaw, rule: str = "", permit_lb: Array | int = 0
+) -> tuple[Array, Array] | None:
+    """Each vehicle's pounds and share of a limit, of which the greater is forgiven. `permit_lb` is a permit's gross."""
     if not (given := case.law.tolerance):
         return None
-    applies = case.gross <= (given.max_gross_lb or _NO_LIMIT)
+    most = given.max_gross_lb or NO_LIMIT
+    applies = (case.gross <= most) | (given.with_permit & (permit_lb > most))
     if not given.on_interstate:
         applies &= ~case.setting("interstate")
-    return applies * given.lb, applies * given.percent / 100
+    forgiven = given.by_rule.get(rule, given)
+    return applies * forgiven.lb, applies * forgiven.percent / 100
+
+
+@lru_cache(maxsize=256)
+def county_key(name: str | None) -> str:
+    """So that `St. Mary's County` and `ST MARYS` are the same."""
+    return "".join(filter(str.isalpha, (name or "").lower())).removesuffix("county")
 
 
 def _axle_count(case: VehiclesUnderLaw) -> list[Limit]:
     if not (count := case.law.axle_count) or case.vehicles.axles <= count.axles:
         return []
-    return [
-        case.on_vehicle(
-            "axle_count", count.citation, count.axles, True, LimitKind.COUNT, case.of(case.batch.axles)
-        )
-    ]
+    return [case.on_vehicle("axle_count", count.citation, count.axles, measured=case.of(case.batch.axles))]
 
 
 def _lift_axle_share(case: VehiclesUnderLaw) -> list[Limit]:
@@ -69,7 +78,7 @@ def _lift_axle_share(case: VehiclesUnderLaw) -> list[Limit]:
     share = case.law.lift_axle_share
     required = np.minimum(case.gross * share.percent // 100, share.lb).astype(np.int64)
     applies = wanted & case.seen.is_lift_axle(case.vehicles)
-    return [case.on_axles("lift_axle_share", share.citation, required, applies, LimitKind.MINIMUM)]
+    return [case.on_axles("lift_axle_share", share.citation, required, applies)]
 
 
 def _posted_limit(case: VehiclesUnderLaw) -> list[Limit]:
@@ -78,7 +87,7 @@ def _posted_limit(case: VehiclesUnderLaw) -> list[Limit]:
     postings = case.batch.by_station(_postings)
     place = case.of(case.batch.station), case.of(case.seen.fhwa_class)
     pounds = postings[..., 0].astype(np.int64)[place]
-    return [case.on_vehicle("posted_limit", postings[..., 1][place], pounds, pounds < _NO_LIMIT)]
+    return [case.on_vehicle("posted_limit", postings[..., 1][place], pounds, pounds < NO_LIMIT)]
 
 
 def _has_postings(station: Station) -> bool:
@@ -99,5 +108,5 @@ def lowest_posting(station: Station, fhwa_class: int) -> tuple[int, str] | None:
 
 def _postings(station: Station) -> Array:
     """[class, 2]: the lowest posting and its citation."""
-    lowest = (lowest_posting(station, number) or (_NO_LIMIT, "") for number in range(len(CLASS_NAMES)))
+    lowest = (lowest_posting(station, number) or (NO_LIMIT, "") for number in range(len(CLASS_NAMES)))
     return np.array([(pounds, f"Posted limit of {bridge}") for pounds, bridge in lowest], object)

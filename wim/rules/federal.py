@@ -1,12 +1,19 @@
-"""Axle, tandem, bridge formula and gross limits (23 U.S.C. 127), with a pack's own numbers."""
+"""Limits in the shape of 23 U.S.C. 127, with a pack's own numbers: axles, groups, a formula or a table, and gross."""
 
+from collections.abc import Callable, Iterator
 from functools import cache
 
 import numpy as np
+from numpy.typing import NDArray
 
-from wim.rules.law import BridgeFormula
-from wim.rules.limits import Limit, Reading, VehiclesUnderLaw
+from wim.rules.law import AxleGroup, BridgeFormula, WeightTable
+from wim.rules.limits import NO_LIMIT, Jump, Limit, Reading, VehiclesUnderLaw
+from wim.rules.runs import by_spacing, formula_lb, table_lb
 from wim.vehicles.axles import Array, running_sum
+from wim.vehicles.lift import DEPLOYED
+
+__all__ = ["formula_lb", "gross_limits", "readings", "run_limits"]
+NEEDS = ()  # provisions without which `readings` cannot work
 
 
 def readings(case: VehiclesUnderLaw) -> list[Reading]:
@@ -19,71 +26,165 @@ def gross_limits(case: VehiclesUnderLaw, rule: str) -> list[Limit]:
     if not gross or axles < gross.min_axles:
         return []
     applies = case.setting("interstate") if gross.interstate_only else True
-    return [case.on_vehicle(rule, gross.citation, gross.on(axles), applies)]
+    pounds = gross.on(axles)
+    if case.law.uncounted_lift_axles:
+        counted = axles - _uncounted(case).sum(axis=1, keepdims=True)
+        pounds = np.array([gross.on(count) for count in range(axles + 1)])[counted]
+    return [case.on_vehicle(rule, gross.citation, pounds, applies)]
 
 
 def run_limits(case: VehiclesUnderLaw) -> list[Limit]:
-    """Every run of consecutive axles is a single axle, a tandem, or subject to the formula."""
-    law, gaps = case.law, case.vehicles.gaps
-    first, last = _runs(case.vehicles.axles)
-    axles = last - first + 1
-    weight_before, position = running_sum(case.vehicles.weights), running_sum(gaps)
-    weight = weight_before[:, last + 1] - weight_before[:, first]
-    length = position[:, last] - position[:, first]
+    """Every run of consecutive axles is a single axle, a tandem, a larger group, or subject to a formula or table."""
+    return list(_Runs(case).limits())
 
-    def within(length: Array, inches: float) -> Array:
-        return length * 12 <= inches * 100
 
-    def is_tandem(length: Array) -> Array:
-        return ~within(length, law.single_axle.max_in) & within(length, law.tandem_axle.max_in)
+def _uncounted(case: VehiclesUnderLaw) -> Array:
+    """[vehicle, axle]. An axle that carries as much as the drives may be fixed, so it counts."""
+    lift: Array = case.seen.is_lift_axle(case.vehicles) & (case.of(case.seen.lift_state) == DEPLOYED)
+    return lift
 
-    def limit(rule: str, pounds: int | Array, applies: Array) -> Limit:
-        return Limit(rule, getattr(law, rule).citation, first, last, weight, pounds, applies)
 
-    single: int | Array = law.single_axle.lb
-    if law.single_axle.light_lb and law.single_axle.light_gross_lb:
-        light = case.gross <= law.single_axle.light_gross_lb
-        single = np.where(light, max(law.single_axle.light_lb, law.single_axle.lb), single)
-    limits = [
-        limit("single_axle", single, within(length, law.single_axle.max_in)),
-        limit("tandem_axle", law.tandem_axle.lb, is_tandem(length)),
-    ]
+class _Runs:
+    """Arrays by [vehicle, run]. Lengths are in hundredths of a foot."""
 
-    spread = ~within(length, law.tandem_axle.max_in)
-    for rule, size, group in (("tridem_axle", 3, law.tridem_axle), ("quad_axle", 4, law.quad_axle)):
-        if group:
-            wide_gaps = running_sum(gaps / 100 > group.max_gap_ft)
-            grouped = spread & (axles == size) & (wide_gaps[:, last] == wide_gaps[:, first])
-            limits.append(limit(rule, group.lb, grouped))
+    def __init__(self, case: VehiclesUnderLaw) -> None:
+        self.case, self.law, self.gaps = case, case.law, case.vehicles.gaps
+        self.first, self.last = first, last = _runs(case.vehicles.axles)
+        self.axles = last - first + 1
+        weight_before, position = running_sum(case.vehicles.weights), running_sum(self.gaps)
+        self.weight = weight_before[:, last + 1] - weight_before[:, first]
+        self.length = position[:, last] - position[:, first]
+
+    def limits(self) -> Iterator[Limit]:
+        law = self.law
+        single, tandem = _within(self.length, law.single_axle.max_in), self._is_tandem(self.length)
+        if not law.tandem_axle:
+            tandem &= False
+        elif law.tandem_axle.max_axles or law.tandem_axle.without_steering:
+            fits = self.axles <= (law.tandem_axle.max_axles or NO_LIMIT)
+            tandem &= fits & (self.first >= law.tandem_axle.without_steering)
+        spread = ~(single | tandem)
+        if law.steering_axle:
+            yield self._limit("steering_axle", law.steering_axle.lb, self.last == 0)
+            single = single & (self.last > 0)
+        if law.single_axle:
+            jump = self._jump(law.single_axle.max_in / 12, lambda _, run: self._as_tandem(run))
+            yield self._limit("single_axle", self._single_lb(), single, jump)
+        if loading := law.axle_by_spacing:
+            pounds, short_ft, then_lb = by_spacing(loading, self.gaps)
+            yield self.case.on_axles(
+                "single_axle", loading.citation, pounds, jump=lambda *at: (short_ft[at], then_lb[at])
+            )
+        if law.tandem_axle:
+            jump = self._jump(law.tandem_axle.max_in / 12, self._beyond(law.tandem_axle.max_in, groups=True))
+            yield self._limit("tandem_axle", law.tandem_axle.lb, tandem, jump)
+        for rule, size, group in self._groups():
+            grouped = spread & self._is_group(size, group)
+            if most_in := group.max_in:
+                jump = self._jump(most_in / 12, self._beyond(most_in, groups=False))
+            yield self._limit(rule, group.lb, grouped, jump if most_in else self._wider_gap(group))
             spread = spread & ~grouped
+        for rule, by_length in self._by_length():
+            yield self._length_limit(rule, by_length, spread)
 
-    if law.bridge_formula:
-        pounds = formula_lb(law.bridge_formula, length, axles)
-        if law.two_tandems and (four := np.flatnonzero(axles == 4)).size:
-            two_tandems = is_tandem(gaps[:, first[four]]) & is_tandem(gaps[:, first[four] + 2])
-            excepted = two_tandems & (length[:, four] / 100 >= law.two_tandems.min_ft)
-            pounds[:, four] = np.maximum(pounds[:, four], excepted * law.two_tandems.lb)
-        limits.append(limit("bridge_formula", pounds, spread))
-    return limits
+    def _limit(self, rule: str, pounds: int | Array, applies: Array, jump: Jump | None = None) -> Limit:
+        citation = getattr(self.law, rule).citation
+        return Limit(rule, citation, self.first, self.last, self.weight, pounds, applies, jump=jump)
+
+    def _is_tandem(self, length: Array) -> Array:
+        return ~_within(length, self.law.single_axle.max_in) & _within(length, self.law.tandem_axle.max_in)
+
+    def _single_lb(self) -> int | Array:
+        single = self.law.single_axle
+        if not (single.light_lb and single.light_gross_lb):
+            return single.lb
+        return np.where(self.case.gross <= single.light_gross_lb, max(single.light_lb, single.lb), single.lb)
+
+    def _groups(self) -> list[tuple[str, int, AxleGroup]]:
+        groups = ("tridem_axle", 3, self.law.tridem_axle), ("quad_axle", 4, self.law.quad_axle)
+        return [(rule, size, group) for rule, size, group in groups if group]
+
+    def _is_group(self, size: int, group: AxleGroup) -> Array:
+        wide_gaps = running_sum(self.gaps / 100 > group.max_gap_ft)
+        fits: Array = (self.axles == size) | (group.or_more & (self.axles > size))
+        fits = fits & (wide_gaps[:, self.last] == wide_gaps[:, self.first])
+        grouped: Array = fits & _within(self.length, group.max_in or NO_LIMIT)
+        return grouped
+
+    def _by_length(self) -> list[tuple[str, BridgeFormula | WeightTable]]:
+        both = ("bridge_formula", self.law.bridge_formula), ("weight_table", self.law.weight_table)
+        return [(rule, provision) for rule, provision in both if provision]
+
+    def _pounds(self, by_length: BridgeFormula | WeightTable, length: Array, axles: Array) -> Array:
+        if isinstance(by_length, BridgeFormula):
+            return formula_lb(by_length, length, axles)
+        of_vehicle = by_length.axles_of == "vehicle"
+        return table_lb(by_length, length, np.array(self.case.vehicles.axles) if of_vehicle else axles)
+
+    def _length_limit(self, rule: str, by_length: BridgeFormula | WeightTable, spread: Array) -> Limit:
+        axles, applies, jump = self.axles, spread, None
+        if self.law.uncounted_lift_axles:
+            lifts = running_sum(_uncounted(self.case))
+            axles = np.maximum(axles - (lifts[:, self.last + 1] - lifts[:, self.first]), 2)
+        pounds = self._pounds(by_length, self.length, axles)
+        if by_length.whole_vehicle:
+            applies = self.axles == self.case.vehicles.axles
+        if by_length.over_gross_lb:
+            applies = applies & (self.case.gross > by_length.over_gross_lb)
+        if (two := self.law.two_tandems) and (four := np.flatnonzero(self.axles == 4)).size:
+            front = self.first[four]
+            tandems = self._is_tandem(self.gaps[:, front]) & self._is_tandem(self.gaps[:, front + 2])
+            long_enough = self.length[:, four] / 100 >= two.min_ft
+            pounds[:, four] = np.maximum(pounds[:, four], (tandems & long_enough) * two.lb)
+
+            def if_longer(vehicle: Array, run: Array) -> Array:
+                place = np.minimum(np.searchsorted(four, run), len(four) - 1)
+                then_lb: Array = (tandems[vehicle, place] & (four[place] == run)) * two.lb
+                return then_lb
+
+            jump = self._jump(two.min_ft, if_longer)
+        return self._limit(rule, pounds, applies, jump)
+
+    def _jump(self, feet: float, then_lb: Callable[[Array, Array], Array]) -> Jump:
+        return lambda vehicle, run: (feet - self.length[vehicle, run] / 100, then_lb(vehicle, run))
+
+    def _as_tandem(self, run: Array) -> Array:
+        pounds: Array = (self.axles[run] > 1) * (
+            self.law.tandem_axle.lb if self.law.tandem_axle else NO_LIMIT
+        )
+        return pounds
+
+    def _beyond(self, inches: float, *, groups: bool) -> Callable[[Array, Array], Array]:
+        """The limit on a run that is just longer than this."""
+
+        def then_lb(_: Array, run: Array) -> Array:
+            axles = self.axles[run]
+            pounds = self._spread_lb(np.full(len(run), int(inches * 100 / 12) + 1), axles)
+            for _rule, size, group in self._groups() if groups else ():
+                pounds[axles == size] = group.lb
+            return pounds
+
+        return then_lb
+
+    def _wider_gap(self, group: AxleGroup) -> Jump:
+        def jump(vehicle: Array, run: Array) -> tuple[Array, Array]:
+            gap = np.arange(self.gaps.shape[1])
+            inside = (gap >= self.first[run, None]) & (gap < self.last[run, None])
+            widest = (self.gaps[vehicle] * inside).max(axis=1) / 100
+            return group.max_gap_ft - widest, self._spread_lb(self.length[vehicle, run], self.axles[run])
+
+        return jump
+
+    def _spread_lb(self, length: Array, axles: Array) -> Array:
+        pounds = np.full(len(length), NO_LIMIT)
+        for _, by_length in self._by_length():
+            if not by_length.whole_vehicle:
+                pounds = np.minimum(pounds, self._pounds(by_length, length, axles))
+        return pounds
 
 
-def formula_lb(formula: BridgeFormula, length: Array, axles: Array) -> Array:
-    """The most that so many axles may carry, over `length` hundredths of a foot."""
-    feet = (length + 50) // 100 if formula.round_length else length / 100
-    spread = formula.length * axles / np.maximum(axles - 1, 1)
-    pounds = formula.scale * (feet * spread + (formula.per_axle * axles + formula.constant))
-    for line in formula.lines:
-        pounds = np.where(feet > line.over_ft, line.lb + line.lb_per_ft * feet, pounds)
-
-    slack = 1e-9  # more than a float's error, less than any real distance from a tie
-    if not formula.round_lb:
-        steps = np.floor(pounds + slack)
-    elif formula.ties == "up":
-        steps = np.floor(pounds / formula.round_lb + (0.5 + slack))
-    else:
-        steps = np.ceil(pounds / formula.round_lb - (0.5 + slack))
-    rounded: Array = steps.astype(np.int64) * (formula.round_lb or 1)
-    return rounded
+def _within(length: Array, inches: float) -> NDArray[np.bool_]:
+    return length * 12 <= inches * 100
 
 
 @cache

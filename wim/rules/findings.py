@@ -1,13 +1,15 @@
 """Compares what was measured with each limit."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from wim.rules.common import Permits, tolerance
+from wim.rules.common import tolerance
 from wim.rules.law import Fine
 from wim.rules.limits import READINGS, RULES, Limit, LimitKind, Reading, VehiclesUnderLaw
+from wim.rules.permits import Permits, allowance
 from wim.vehicles.axles import Array
 
 
@@ -25,6 +27,8 @@ class Findings(NamedTuple):
     threshold: Array  # the limit with the statute's tolerance
     fine_usd: Array  # as if it stood alone; NaN without an estimate
     citation: Array
+    short_ft: Array = np.empty(0)  # of the length at which the limit jumps up; infinite if it does not
+    longer_threshold: Array = np.empty(0)  # from that length on
 
     @property
     def excess(self) -> Array:
@@ -36,7 +40,7 @@ class Findings(NamedTuple):
 
 
 def join(parts: list[Findings]) -> Findings:
-    kinds = [np.int64] * 6 + [float, np.int64, np.int64, float, object]
+    kinds = [np.int64] * 6 + [float, np.int64, np.int64, float, object, float, np.int64]
     empty = [np.empty(0, kind) for kind in kinds]
     return Findings(*map(np.concatenate, zip(empty, *parts, strict=True)))
 
@@ -46,7 +50,7 @@ def broken(case: VehiclesUnderLaw, papers: Permits, reading: Reading, limit: Lim
     if limit.kind == LimitKind.MINIMUM:
         beyond = limit.measured < limit.limit
     elif limit.kind == LimitKind.MAXIMUM:
-        beyond = limit.measured - case.of(papers.allowance_lb) > limit.limit
+        beyond = limit.measured > limit.limit + allowance(case, papers, limit)
     else:
         beyond = limit.measured > limit.limit
     found: Array = beyond & limit.applies & reading.open
@@ -55,42 +59,59 @@ def broken(case: VehiclesUnderLaw, papers: Permits, reading: Reading, limit: Lim
 
 def find(case: VehiclesUnderLaw, papers: Permits, reading: Reading) -> Iterator[Findings]:
     """The limits of one reading that are broken, after any allowance and tolerance, with their fines."""
-    forgiven = tolerance(case) if reading.statutory else None
     for limit in reading.limits:
         if not (beyond := broken(case, papers, reading, limit)).any():
             continue
         vehicle, run = np.nonzero(beyond)
+        is_maximum = limit.kind == LimitKind.MAXIMUM
+        added = allowance(case, papers, limit) if is_maximum else 0
+        columns = (
+            limit.first,
+            limit.last,
+            limit.measured,
+            limit.limit + added,
+            np.asarray(limit.citation, object),
+        )
         first, last, measured, pounds, citation = (
-            np.broadcast_to(values, beyond.shape)[vehicle, run]
-            for values in (
-                limit.first,
-                limit.last,
-                limit.measured,
-                limit.limit,
-                np.asarray(limit.citation, object),
-            )
+            np.broadcast_to(values, beyond.shape)[vehicle, run] for values in columns
         )
         rows, threshold = case.vehicles.rows[vehicle], pounds
         fine = np.full(len(rows), limit.fine_usd or np.nan)
-        if limit.kind == LimitKind.MAXIMUM:
-            threshold = pounds = pounds + papers.allowance_lb[rows]
-            if forgiven:
-                share = np.round(forgiven[1][vehicle, 0] * pounds, 6).astype(np.int64)
-                threshold = pounds + np.maximum(forgiven[0][vehicle, 0], share)
-            if reading.statutory and case.law.fine:
-                fine = _fine_usd(case.law.fine, measured - threshold)
-        codes = np.repeat(
-            [[READINGS.index(reading.name)], [RULES.index(limit.rule)], [limit.kind]], len(rows), axis=1
+        if is_maximum and (forgiven := _forgiven(case, papers, reading, limit.rule)):
+            share = np.round(forgiven[1][vehicle, 0] * pounds, 6).astype(np.int64)
+            threshold = pounds + np.maximum(forgiven[0][vehicle, 0], share)
+        if is_maximum and reading.statutory and case.law.fine:
+            fine = _fine_usd(case.law.fine, measured - threshold)
+        short_ft, longer = np.full(len(rows), np.inf), threshold
+        if limit.jump:
+            short, then_lb = limit.jump(vehicle, run)
+            rise = then_lb - np.broadcast_to(limit.limit, beyond.shape)[vehicle, run]
+            short_ft, longer = np.where(rise > 0, short, np.inf), threshold + np.maximum(rise, 0)
+        codes = (
+            np.full(len(rows), n) for n in (READINGS.index(reading.name), RULES.index(limit.rule), limit.kind)
         )
-        found = Findings(
-            rows, codes[0], codes[1], codes[2], first, last, measured, pounds, threshold, fine, citation
+        found = Findings._make(
+            (rows, *codes, first, last, measured, pounds, threshold, fine, citation, short_ft, longer)
         )
-        yield found.take(measured > threshold) if limit.kind == LimitKind.MAXIMUM else found
+        yield found.take(measured > threshold) if is_maximum else found
+
+
+def _forgiven(
+    case: VehiclesUnderLaw, papers: Permits, reading: Reading, rule: str
+) -> tuple[Array, Array] | None:
+    """Nothing is forgiven on a permit's own limits."""
+    if not (given := case.law.tolerance) or rule.startswith("permit_"):
+        return None
+    if reading.statutory:
+        return tolerance(case, rule)
+    forgives = given.with_permit or rule != "posted_limit"
+    return tolerance(case, rule, case.of(papers.permit_gross_lb)) if forgives else None
 
 
 def _fine_usd(fine: Fine, excess: Array) -> Array:
-    """Each rate applies to the pounds in its own band."""
-    starts = np.array([rate.over_lb for rate in fine.rates])
-    in_band = np.clip(excess[:, None] - starts, 0, np.diff(starts, append=np.inf))
-    dollars: Array = in_band @ np.array([rate.cents_per_lb for rate in fine.rates]) / 100
+    dollars = np.zeros(len(excess))
+    for rate, above in zip_longest(fine.rates, fine.rates[1:]):
+        in_band = np.clip(excess, rate.over_lb, above.over_lb if above else None) - rate.over_lb
+        base = dollars if rate.usd is None else np.where(in_band > 0, rate.usd, dollars)
+        dollars = base + np.ceil(in_band / rate.step_lb) * rate.step_lb * rate.cents_per_lb / 100
     return dollars

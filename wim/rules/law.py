@@ -29,7 +29,7 @@ class Repealable(Provision, frozen=True, kw_only=True):
         return self.applies
 
 
-class SingleAxle(Provision, frozen=True):
+class SingleAxle(Repealable, frozen=True):
     lb: Pounds
     max_in: Length  # axles this close count as one
     light_lb: Pounds | None = None  # a higher limit, while gross is at most light_gross_lb
@@ -40,9 +40,15 @@ class SingleAxle(Provision, frozen=True):
             raise ValueError("light_lb and light_gross_lb go together")
 
 
-class TandemAxle(Provision, frozen=True):
+class SteeringAxle(Repealable, frozen=True):
+    lb: Pounds  # on the first axle, in place of the single axle's limit
+
+
+class TandemAxle(Repealable, frozen=True):
     lb: Pounds
     max_in: Length
+    max_axles: Axles | None = None  # more of them within `max_in` are no tandem
+    without_steering: bool = False
 
 
 class AxleGroup(Repealable, frozen=True):
@@ -50,6 +56,8 @@ class AxleGroup(Repealable, frozen=True):
 
     lb: Pounds
     max_gap_ft: Length = 8
+    max_in: Length | None = None  # between its outer axles
+    or_more: bool = False  # axles
 
 
 class Line(_Table, frozen=True):
@@ -58,7 +66,12 @@ class Line(_Table, frozen=True):
     lb: Pounds
 
 
-class BridgeFormula(Repealable, frozen=True):
+class ByLength(Repealable, frozen=True, kw_only=True):
+    whole_vehicle: bool = False  # and no inner run
+    over_gross_lb: Pounds | None = None  # lighter vehicles are not held to it
+
+
+class BridgeFormula(ByLength, frozen=True):
     """W = scale (length LN/(N-1) + per_axle N + constant), or by `lines` of L alone."""
 
     scale: Annotated[float, Meta(ge=1, le=10_000)]
@@ -76,6 +89,48 @@ class BridgeFormula(Repealable, frozen=True):
             raise ValueError("lines must start at over_ft = 0 and go up")
 
 
+class WeightTable(ByLength, frozen=True):
+    """Each row is its feet and then pounds for each of `axles`, with 0 or nothing for a blank.
+
+    A blank under a column's last figure has that figure, and any other has the one to its left.
+    """
+
+    axles: Annotated[tuple[Axles, ...], Meta(min_length=1)]  # each column is for so many, up to the next's
+    rows: Annotated[tuple[tuple[Amount, ...], ...], Meta(min_length=1)]
+    axles_of: Literal["run", "vehicle"] = "run"
+    round_length: bool = True  # to the nearest foot; a row such as 8.01 starts exactly there
+
+    def __post_init__(self) -> None:
+        if any(a >= b for a, b in pairwise(self.axles)):
+            raise ValueError("axles must go up")
+        for before, row in pairwise([(0, 0), *self.rows]):
+            if not 2 <= len(row) <= len(self.axles) + 1 or any(0 < pounds < 1_000 for pounds in row[1:]):
+                raise ValueError(
+                    f"the row {list(row)} needs its feet, and then 1 to {len(self.axles)} weights in pounds"
+                )
+            if not before[0] < row[0] <= 1_000:
+                raise ValueError(
+                    f"the rows' feet must go up, to at most 1,000, but {row[0]:g} follows {before[0]:g}"
+                )
+
+
+class UncountedLiftAxles(Repealable, frozen=True):
+    """A lift axle's load counts, but not the axle: in the formula, a table, or a gross limit by axles."""
+
+
+class Option(Repealable, frozen=True):
+    """Opens a reading in the truck's favour: the general law, less `without`, and with that reading's entries."""
+
+    condition: Annotated[str, Meta(max_length=200)] = ""  # follows "Legal only"
+    without: tuple[str, ...] = ()
+    min_axles: Axles = 2
+    max_gross_lb: Pounds | None = None
+    max_wheelbase_ft: Length | None = None
+    min_two_tandems_ft: Length | None = (
+        None  # closed to a vehicle with two consecutive tandems that span less
+    )
+
+
 class TwoTandems(Repealable, frozen=True):
     lb: Pounds
     min_ft: Length
@@ -91,6 +146,11 @@ class Gross(Repealable, frozen=True):
         return self.by_axles.get(axles, self.lb)
 
 
+class Forgiven(_Table, frozen=True):
+    lb: Annotated[int, Meta(ge=0, le=100_000)] = 0
+    percent: Percent = 0
+
+
 class Tolerance(Repealable, frozen=True):
     """On every maximum weight: the greater of lb and a percentage of the limit."""
 
@@ -98,11 +158,19 @@ class Tolerance(Repealable, frozen=True):
     percent: Percent = 0
     max_gross_lb: Pounds | None = None
     on_interstate: bool = True
+    by_rule: dict[str, Forgiven] = {}  # in place of lb and percent
+    with_permit: bool = (
+        False  # also on a posting for a permitted truck, and above max_gross_lb with a permit for that
+    )
 
 
 class Rate(_Table, frozen=True):
+    """For an excess over `over_lb`: `usd`, or else what the lower bands come to, plus the rate on the rest."""
+
     over_lb: Amount
-    cents_per_lb: Amount
+    cents_per_lb: Amount = 0
+    usd: Amount | None = None
+    step_lb: Annotated[int, Meta(ge=1, le=100_000)] = 1  # a part of a step counts as a whole one
 
 
 class Fine(Repealable, frozen=True):
@@ -153,7 +221,7 @@ class Spacing(_Table, frozen=True):
     lb: Pounds
 
 
-class AxleLoading(Provision, frozen=True):
+class AxleLoading(Repealable, frozen=True):
     spacings: Annotated[tuple[Spacing, ...], Meta(min_length=1)]
 
     def __post_init__(self) -> None:
@@ -191,17 +259,25 @@ class Law(_Table, frozen=True):
     tolerance: Tolerance | None = None
     fine: Fine | None = None
     axle_count: AxleCount | None = None
-    # Maryland
+    # For the modules that a pack's `readings` may name.
     dump_service_gross: Gross | None = None
     dump_service_speed: DumpServiceSpeed | None = None
     lift_axle_low: LiftAxleLow | None = None
     lift_axle_raised: LiftAxleRaised | None = None
     western_counties: WesternCounties | None = None
-    # Michigan
     axle_loading: AxleLoading | None = None
     designated_tandem: DesignatedTandem | None = None
     special_designated: SpecialDesignated | None = None
     frost: Frost | None = None
+    # For any pack.
+    steering_axle: SteeringAxle | None = None
+    axle_by_spacing: AxleLoading | None = None
+    weight_table: WeightTable | None = None
+    uncounted_lift_axles: UncountedLiftAxles | None = None
+    alternative: Option | None = None
+    commodity: Option | None = None
+    special_use: Option | None = None
+    bus: Option | None = None
 
     def __post_init__(self) -> None:
         if self.tandem_axle.max_in <= self.single_axle.max_in:
@@ -209,4 +285,11 @@ class Law(_Table, frozen=True):
 
 
 # What any pack may add. The rest mean something only to the readings of the pack that brought them.
-ADDABLE = ("tridem_axle", "quad_axle", "tolerance", "fine", "axle_count")
+ADDABLE = (
+    "tridem_axle",
+    "quad_axle",
+    "tolerance",
+    "fine",
+    "axle_count",
+    *Law.__struct_fields__[Law.__struct_fields__.index("steering_axle") :],
+)

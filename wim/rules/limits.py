@@ -1,31 +1,23 @@
 """What a jurisdiction's module is given, and what it answers: the readings that are open, and their limits."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
+from wim.rules.catalogue import CATALOGUE
 from wim.rules.law import Law
 from wim.vehicles.axles import Array, Vehicles
 from wim.vehicles.batch import Batch
 from wim.vehicles.observations import Observations
 
-# Of those open for a vehicle, the last governs.
-READINGS = (
-    "general",
-    "dump_service",
-    "dump_service_lift_raised",
-    "federal",
-    "axle_loading",
-    "permit",
-    "exempt",
-)
-RULES = (
-    *("single_axle", "tandem_axle", "tridem_axle", "quad_axle", "bridge_formula", "gross", "axle_count"),
-    *("dump_service_gross", "dump_service_speed", "lift_axle_low", "lift_axle_raised", "lift_axle_share"),
-    *("permit_gross", "permit_axle", "posted_limit"),
-)
+READINGS = tuple(CATALOGUE.readings)  # of those open for a vehicle, the last governs
+RULES = tuple(CATALOGUE.rules)
+NO_LIMIT = 10**9
+# From the indexes of some vehicles and runs: how many feet longer each would have another limit, and that limit.
+Jump = Callable[[Array, Array], tuple[Array, Array]]
 
 
 class LimitKind(IntEnum):
@@ -34,6 +26,9 @@ class LimitKind(IntEnum):
     MINIMUM = 2
     SPEED = 3
     COUNT = 4
+
+
+_KINDS = {name: LimitKind[entry.kind.upper()] for name, entry in CATALOGUE.rules.items()}
 
 
 @dataclass(frozen=True)
@@ -47,8 +42,12 @@ class Limit:
     measured: Array
     limit: int | Array
     applies: bool | Array = True
-    kind: LimitKind = LimitKind.MAXIMUM
+    kind: LimitKind = LimitKind.MAXIMUM  # unless the catalogue gives the rule another
     fine_usd: float = 0  # a flat one
+    jump: Jump | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kind", _KINDS.get(self.rule) or self.kind)
 
 
 @dataclass(frozen=True)
@@ -69,6 +68,8 @@ class VehiclesUnderLaw:
     law: Law
     batch: Batch
     seen: Observations
+    laws: Mapping[str, Law] = field(default_factory=dict)  # by reading, with those that are optional
+    allowance_lb: Array | None = None  # by row
 
     def of(self, by_row: Array) -> Array:
         return by_row[self.vehicles.rows, None]
@@ -83,6 +84,10 @@ class VehiclesUnderLaw:
     def gross(self) -> Array:
         gross: Array = self.vehicles.weights.sum(axis=1, keepdims=True)
         return gross
+
+    def gross_within(self, pounds: int) -> Array:
+        """Whether the gross is at most this, with any allowance."""
+        return self.gross <= pounds + (0 if self.allowance_lb is None else self.of(self.allowance_lb))
 
     @property
     def everyone(self) -> Array:
@@ -109,7 +114,8 @@ class VehiclesUnderLaw:
         limit: int | Array,
         applies: bool | Array = True,
         kind: LimitKind = LimitKind.MAXIMUM,
+        jump: Jump | None = None,
     ) -> Limit:
         """A limit on each axle by itself."""
         axle = np.arange(self.vehicles.axles)
-        return Limit(rule, citation, axle, axle, self.vehicles.weights, limit, applies, kind)
+        return Limit(rule, citation, axle, axle, self.vehicles.weights, limit, applies, kind, jump=jump)

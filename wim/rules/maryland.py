@@ -4,16 +4,18 @@ A station cannot see a registration, so a straight truck is read both as an ordi
 """
 
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from wim.model.settings.station import Station
 from wim.rules import federal
-from wim.rules.limits import Limit, LimitKind, Reading, VehiclesUnderLaw
+from wim.rules.common import county_key
+from wim.rules.limits import Limit, Reading, VehiclesUnderLaw
 from wim.vehicles.axles import Array
 from wim.vehicles.classes import CLASS_NAMES
 from wim.vehicles.lift import SUSPECTED_RAISED
+
+NEEDS = ()
 
 
 def readings(case: VehiclesUnderLaw) -> list[Reading]:
@@ -51,7 +53,6 @@ def readings(case: VehiclesUnderLaw) -> list[Reading]:
                 "lift_axle_raised",
                 raised.citation,
                 raised.lb,
-                kind=LimitKind.THRESHOLD,
                 fine_usd=raised.fine_usd,
             ),
             case.on_vehicle("dump_service_gross", law.dump_service_gross.citation, raised.gross_lb),
@@ -59,12 +60,6 @@ def readings(case: VehiclesUnderLaw) -> list[Reading]:
         ]
         found.append(Reading("dump_service_lift_raised", suspected, limits))
     return found
-
-
-@lru_cache(maxsize=256)
-def county_key(name: str | None) -> str:
-    """So that `St. Mary's County` and `ST MARYS` are the same."""
-    return "".join(filter(str.isalpha, (name or "").lower())).removesuffix("county")
 
 
 def _western(case: VehiclesUnderLaw) -> Array:
@@ -93,9 +88,7 @@ def _lift_axle_low(case: VehiclesUnderLaw, applies: Array) -> list[Limit]:
         required[case.gross >= band.min_gross_lb] = band.lb
     lift = case.seen.is_lift_axle(case.vehicles)
     heaviest = np.arange(case.vehicles.axles) == (case.vehicles.weights * lift).argmax(axis=1, keepdims=True)
-    return [
-        case.on_axles("lift_axle_low", low.citation, required, applies & lift & heaviest, LimitKind.MINIMUM)
-    ]
+    return [case.on_axles("lift_axle_low", low.citation, required, applies & lift & heaviest)]
 
 
 def _speed(case: VehiclesUnderLaw, gross_lb: int) -> list[Limit]:
@@ -103,4 +96,4 @@ def _speed(case: VehiclesUnderLaw, gross_lb: int) -> list[Limit]:
         return []
     applies = ~case.setting("divided") & (case.gross * 100 > gross_lb * speed.unloaded_percent)
     mph = case.of(case.batch.speed)
-    return [case.on_vehicle("dump_service_speed", speed.citation, speed.mph, applies, LimitKind.SPEED, mph)]
+    return [case.on_vehicle("dump_service_speed", speed.citation, speed.mph, applies, measured=mph)]

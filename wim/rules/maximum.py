@@ -11,10 +11,11 @@ from wim.model.record import Record
 from wim.model.settings import Settings
 from wim.model.settings.station import Station
 from wim.rules.book import Rulebook, open_readings
-from wim.rules.common import Permits
+from wim.rules.catalogue import OPTIONAL
 from wim.rules.findings import broken
 from wim.rules.limits import LimitKind, Reading, VehiclesUnderLaw
 from wim.rules.pack import Pack
+from wim.rules.permits import Permits
 from wim.vehicles.axles import Array, Vehicles
 from wim.vehicles.batch import Batch
 from wim.vehicles.classes import ClassTable
@@ -70,22 +71,30 @@ class Maximum:
     reading: str
     gross_lb: int  # 0 if the truck has too many axles
     deciding: list[Bound]  # what a pound more would break; empty if the reading would close instead
+    condition: str = ""  # of an optional reading, in the pack's words
 
 
 def heaviest(spacings_ft: list[float], settings: Settings, station: Station, time: datetime) -> list[Maximum]:
-    """For each reading: the greatest gross weight on these axles, however the load is spread."""
+    """For each reading: the greatest gross weight on these axles, however the load is spread.
+
+    An optional reading is left out unless it allows more than the others.
+    """
     settings = msgspec.structs.replace(settings, defaults=station, stations={})
     rulebook, table, axles = Rulebook(settings), ClassTable.of(settings), len(spacings_ft) + 1
+    conditions: dict[str, str] = {}
 
     def deciding(gross: int) -> dict[str, list[Bound]]:
         """Some limits depend on the gross weight, so each trial weight has its own."""
         weights: list[int | float] = [(max(gross, _TRUCK_LB) + axle) // axles for axle in range(axles)]
         batch = Batch([Record("any", time, weights, spacings_ft)], settings, time.timestamp())
-        return {
-            reading.name: _tightest(list(_bounds(reading)), axles)
-            for pack, case in rulebook.cases(batch, observe(batch, table))
-            for reading in open_readings(pack, case, Permits(batch))
-        }
+        found = {}
+        for pack, case in rulebook.cases(batch, observe(batch, table)):
+            conditions.update(
+                {name: getattr(law, name).condition for name, law in case.laws.items() if name in OPTIONAL}
+            )
+            for reading in open_readings(pack, case, Permits(batch)):
+                found[reading.name] = _tightest(list(_bounds(reading)), axles)
+        return found
 
     found = []
     for name in deciding(0):
@@ -93,8 +102,9 @@ def heaviest(spacings_ft: list[float], settings: Settings, station: Station, tim
         while high - low > 1:
             trial = (low + high) // 2
             low, high = (trial, high) if _total(deciding(trial).get(name, [])) >= trial else (low, trial)
-        found.append(Maximum(name, low, deciding(high).get(name, [])))
-    return found
+        found.append(Maximum(name, low, deciding(high).get(name, []), conditions.get(name, "")))
+    usual = max(most.gross_lb for most in found if most.reading not in OPTIONAL) if found else 0
+    return [most for most in found if most.reading not in OPTIONAL or most.gross_lb > usual]
 
 
 def _bounds(reading: Reading) -> Iterator[Bound]:

@@ -6,22 +6,22 @@ from wim.model.settings.station import Station
 from wim.rules import federal
 from wim.rules.law import DesignatedTandem
 from wim.rules.limits import Reading, VehiclesUnderLaw
+from wim.rules.runs import by_spacing
 from wim.vehicles.axles import Array
+
+NEEDS = ("axle_loading", "frost")
 
 
 def readings(case: VehiclesUnderLaw) -> list[Reading]:
     """Axle loading for every vehicle, and on special designated roads the federal limits as a second reading."""
     law = case.law
-    assert law.axle_loading and law.frost, "the pack has both, and neither can be repealed"
+    assert law.axle_loading and law.frost, "checked as the pack was loaded"
     loading = case.of_station(case.batch.by_station(_loading))
     frost = _in_frost(case)
     feet = np.full((len(frost), case.vehicles.axles + 1), np.inf)  # the gaps on both sides of each axle
     feet[:, 1:-1] = case.vehicles.gaps / 100
 
-    nearest = np.minimum(feet[:, :-1], feet[:, 1:])
-    pounds = np.zeros_like(case.vehicles.weights)
-    for spacing in law.axle_loading.spacings:
-        pounds[nearest >= spacing.min_ft] = spacing.lb
+    pounds, short_ft, then_lb = by_spacing(law.axle_loading, case.vehicles.gaps)
     if tandem := law.designated_tandem:
         favoured = _favoured_tandems(case, tandem, feet) & (loading != "normal") & ~frost
         pounds = np.maximum(pounds, favoured * tandem.lb)
@@ -30,12 +30,13 @@ def readings(case: VehiclesUnderLaw) -> list[Reading]:
         cut = np.where(
             case.setting("pavement") == "concrete", law.frost.concrete_percent, law.frost.asphalt_percent
         )
-        pounds = pounds * (100 - cut * frost) // 100
+        pounds, then_lb = (each * (100 - cut * frost) // 100 for each in (pounds, then_lb))
         citation = np.where(frost, law.frost.citation, citation)
-    found = [Reading("axle_loading", case.everyone, [case.on_axles("single_axle", citation, pounds)])]
+    limit = case.on_axles("single_axle", citation, pounds, jump=lambda *at: (short_ft[at], then_lb[at]))
+    found = [Reading("axle_loading", case.everyone, [limit])]
 
     if special := law.special_designated:
-        as_federal = (loading == "special_designated") & (case.gross <= special.max_gross_lb) & ~frost
+        as_federal = (loading == "special_designated") & case.gross_within(special.max_gross_lb) & ~frost
         if as_federal.any():
             found.append(Reading("federal", as_federal, federal.readings(case)[0].limits))
     return found

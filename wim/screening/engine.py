@@ -1,5 +1,6 @@
 """Puts the engine's steps in order: observe, apply the law, judge, and assess the impact."""
 
+from datetime import date
 from hashlib import sha256
 
 import msgspec
@@ -7,7 +8,7 @@ import msgspec
 from wim.impact.traffic import StationStructures
 from wim.model.settings import Settings
 from wim.model.settings.station import Station
-from wim.rules.book import Rulebook
+from wim.rules.book import Rulebook, road_of
 from wim.screening.screened import Screened
 from wim.screening.verdict import judge
 from wim.vehicles.batch import Batch
@@ -34,7 +35,12 @@ class Engine:
         """
         seen = observe(batch, self.table)
         judged = judge(batch, seen, *self.rulebook.check(batch, seen))
-        return Screened(batch, seen, judged, self._roads.assess(batch, seen), self.rules_of)
+        return Screened(
+            batch, seen, judged, self._roads.assess(batch, seen), self.rules_of, self._conditions_of
+        )
+
+    def _conditions_of(self, station: Station, day: date, fhwa_class: int) -> dict[str, str]:
+        return self.rulebook.pack(station).conditions(day, road_of(station), fhwa_class)
 
     def rules_of(self, station: Station) -> tuple[str, str]:
         """The pack's name, and a hash of all that decides this station's screenings."""
@@ -44,7 +50,14 @@ class Engine:
                 k: v for k, v in msgspec.structs.asdict(station).items() if k not in (*_NOT_RULES, "rules")
             }
             content = msgspec.json.encode(
-                [own, pack.readings, pack.changes, pack.laws, self.table.text.split()]
+                [
+                    own,
+                    pack.readings,
+                    pack.changes,
+                    pack.variants,
+                    pack.variant.tolist(),
+                    self.table.text.split(),
+                ]
             )
             # Holding the station keeps its id from being used again.
             self._versions[id(station)] = station, (pack.name, sha256(content).hexdigest()[:8])

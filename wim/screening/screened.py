@@ -1,7 +1,8 @@
 """A batch's results. They stay in columns until someone asks for a vehicle's whole screening."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -29,6 +30,9 @@ class Screened:
     judged: Judged
     effects: Effects
     rules_of: Callable[[Station], tuple[str, str]]
+    conditions_of: Callable[[Station, date, int], Mapping[str, str]] | None = (
+        None  # by a vehicle's day and class
+    )
 
     def rules_broken(self) -> tuple[Array, Array]:
         """Rows and their places in RULES: each violation once for each rule of its governing reading."""
@@ -147,15 +151,22 @@ class Screened:
     def _summaries(self, rows: Array, headlines: Iterable[Finding | None]) -> list[str]:
         judged, texts = self.judged, []
         columns = judged.verdict, judged.reading, judged.clean, self.seen.flags, self.batch.calibration
-        for headline, verdict, reading, clean, flags, factor in zip(
-            headlines, *(column[rows].tolist() for column in columns), strict=True
+        places = zip(
+            *(c[rows].tolist() for c in (self.batch.station, self.batch.date, self.seen.fhwa_class)),
+            strict=True,
+        )
+        for headline, (station, day, fhwa_class), verdict, reading, clean, flags, factor in zip(
+            headlines, places, *(column[rows].tolist() for column in columns), strict=True
         ):
-            if headline:
-                text = (
-                    summary.describe(headline)
-                    if verdict == VIOLATION
-                    else summary.conditional(clean, headline)
+            if headline and verdict == VIOLATION:
+                text = summary.describe(headline)
+            elif headline:
+                words = (
+                    self.conditions_of(self.batch.stations[station], day, fhwa_class)
+                    if self.conditions_of
+                    else {}
                 )
+                text = summary.conditional(clean, headline, words)
             else:
                 text = (
                     summary.unreliable(flag_names(flags))

@@ -107,12 +107,25 @@ def _confidence(batch: Batch, findings: Findings) -> Array:
     axles = findings.last - findings.first + 1
     scope = np.select([axles == 1, axles == batch.axles[findings.row]], [0, 2], 1)
     percent = batch.setting("tolerances", findings.row)[np.arange(len(scope)), scope]
-    tolerance = np.where(
-        findings.kind == LimitKind.SPEED, 1, percent / 100 * np.maximum(findings.threshold, 1)
-    )
-    z = Z_95 * np.abs(findings.measured - findings.threshold) / tolerance
-    phi = 0.5 + 0.5 * np.fromiter(map(math.erf, (z / math.sqrt(2)).tolist()), float)
-    return np.where(findings.kind == LimitKind.COUNT, 1, np.round(phi, 4))
+
+    def beyond(threshold: Array) -> Array:
+        error = np.where(findings.kind == LimitKind.SPEED, 1, percent / 100 * np.maximum(threshold, 1))
+        sign = np.where(findings.kind == LimitKind.MINIMUM, -1, 1)
+        return _phi(Z_95 * sign * (findings.measured - threshold) / error)
+
+    sure = beyond(findings.threshold)
+    error_ft = batch.setting("spacing_error_ft", findings.row)
+    if (
+        near := findings.short_ft < 3 * error_ft
+    ).any():  # the run may really be long enough for a higher limit
+        longer = _phi(-Z_95 * findings.short_ft[near] / error_ft[near])
+        sure[near] += longer * (beyond(findings.longer_threshold) - sure)[near]
+    return np.where(findings.kind == LimitKind.COUNT, 1, np.round(sure, 4))
+
+
+def _phi(z: Array) -> Array:
+    phi: Array = 0.5 + 0.5 * np.fromiter(map(math.erf, (z / math.sqrt(2)).tolist()), float)
+    return phi
 
 
 def _estimate_fines(judged: Judged) -> None:

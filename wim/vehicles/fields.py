@@ -52,7 +52,13 @@ class Fields:
             annotated=[
                 (row, r)
                 for row, r in enumerate(records)
-                if r.flags or r.registration or r.permit or r.allowance_lb or r.exemption
+                if r.flags
+                or r.registration
+                or r.permit
+                or r.allowance_lb
+                or r.exemption
+                or r.idle_reduction_lb
+                or r.gas_electric_lb
             ],
             seconds=seconds_of([r.time if r.time.tzinfo else zoned(r, settings) for r in records]),
             axles=np.frombuffer(bytes(map(len, weights)), np.uint8).astype(np.int64),

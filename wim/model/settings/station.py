@@ -35,7 +35,7 @@ class LiftAxles(Section, frozen=True):
     """How a lift axle is recognised. These are this project's choices, not law."""
 
     drive_gap_ft: Positive = 6
-    steer_gap_ft: Positive = 7
+    steer_gap_ft: Positive = 8
     possible_share: Share = 0.15
     raised_gross_lb: Positive = 55_000
     raised_gap_ft: Positive = 13
@@ -94,6 +94,8 @@ class Station(Section, frozen=True):
     lift: LiftAxles = LiftAxles()
     health: Health = Health()
     reading: FileSettings = FileSettings()
+    road: Literal["state", "local"] = "state"  # unless `interstate`
+    spacing_error_ft: Annotated[float, Meta(ge=0, le=5)] = 0.5  # 95% of the time, as in ASTM E1318
 
     def __post_init__(self) -> None:
         try:

@@ -1,13 +1,16 @@
 """The pages, the monthly figures, and what monitoring reads."""
 
 import asyncio
+import json
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from wim.model.errors import WimError
+from wim.rules.catalogue import CATALOGUE
 from wim.web.handlers.requests import query_of, reply
 from wim.web.messages import HttpError, MonthlyQuery
 from wim.web.state import ServerState
@@ -31,7 +34,16 @@ async def login_page(site: ServerState, request: web.Request) -> web.StreamRespo
 
 async def static(site: ServerState, request: web.Request) -> web.StreamResponse:
     """One of the page's scripts, styles and pictures."""
-    return _file(request.match_info["file"])
+    if (name := request.match_info["file"]) != "catalogue.js":
+        return _file(name)
+    labels: dict[str, dict[str, Any]] = {"RULES": CATALOGUE.rules, "READINGS": CATALOGUE.readings}
+    lines = (
+        f"export const {kind} = {json.dumps({name: entry.label for name, entry in entries.items()})};\n"
+        for kind, entries in labels.items()
+    )
+    return web.Response(
+        text="".join(lines), content_type="text/javascript", headers={"Cache-Control": "no-cache"}
+    )
 
 
 async def monthly(site: ServerState, request: web.Request) -> web.Response:

@@ -129,6 +129,8 @@ const papers = ({ registration, permit, exemption }) => [
   registration && (registration === "general" ? "General registration" : "Registered for dump service"),
   permit?.gross_lb && `Permit for ${number(permit.gross_lb)} lb gross`,
   permit?.axle_lb && `Permit for ${number(permit.axle_lb)} lb an axle`,
+  permit?.tandem_lb && `Permit for ${number(permit.tandem_lb)} lb a tandem`,
+  permit?.tridem_lb && `Permit for ${number(permit.tridem_lb)} lb a tridem`,
   exemption && `Exempt: ${exemption}`,
 ].filter(Boolean);
 

@@ -1,22 +1,6 @@
 // How names, numbers and times are written.
 
-export const RULES = {
-  gross: "Gross",
-  single_axle: "Single axle",
-  tandem_axle: "Tandem",
-  tridem_axle: "Tridem",
-  quad_axle: "Quad",
-  bridge_formula: "Bridge formula",
-  axle_count: "Axle count",
-  lift_axle_raised: "Lift axle raised",
-  lift_axle_low: "Lift axle light",
-  lift_axle_share: "Lift axle share",
-  dump_service_gross: "Dump gross",
-  dump_service_speed: "Dump speed",
-  permit_gross: "Permit gross",
-  permit_axle: "Permit axle",
-  posted_limit: "Posted bridge",
-};
+export { READINGS, RULES } from "./catalogue.js"; // which the server writes
 
 export const OUTCOMES = {
   citation: "Citation",
@@ -24,15 +8,6 @@ export const OUTCOMES = {
   repair_order: "Repair order",
   legal: "Found legal",
   not_stopped: "Not stopped",
-};
-
-export const READINGS = {
-  general: "Under the general limits",
-  dump_service: "In dump service",
-  dump_service_lift_raised: "In dump service with a lift axle raised",
-  federal: "Under the federal limits",
-  axle_loading: "Under axle loading",
-  permit: "Under its permit",
 };
 
 const COMPASS = { N: "Northbound", E: "Eastbound", S: "Southbound", W: "Westbound" };

@@ -1,0 +1,50 @@
+"""The rules and readings that exist, from `catalogue.toml`, which is checked as it is loaded."""
+
+from pathlib import Path
+from typing import Literal
+
+from msgspec import Struct
+
+from wim.model.toml import convert, read_toml
+
+
+class RuleEntry(Struct, frozen=True, forbid_unknown_fields=True):
+    label: str
+    sentence: str  # for the officer
+    kind: Literal["maximum", "threshold", "minimum", "speed", "count"] = "maximum"
+    check: str = ""  # what to look at during the stop
+    needs_scale: bool = True
+    on_gross: bool = False  # the law's limit on the whole vehicle, whatever its length
+
+    def __post_init__(self) -> None:
+        _try(self.sentence, axles="", first=1, last=1, measured=1, limit=1)
+
+
+class ReadingEntry(Struct, frozen=True, forbid_unknown_fields=True):
+    label: str
+    condition: str = ""  # follows "Legal only"
+    compliant: str = "Within the limits"
+    optional: bool = False  # only ever in the truck's favour
+
+    def __post_init__(self) -> None:
+        _try(self.condition, state="")
+
+
+class Catalogue(Struct, frozen=True, forbid_unknown_fields=True):
+    rules: dict[str, RuleEntry]
+    readings: dict[str, ReadingEntry]
+
+
+def _try(text: str, **values: object) -> None:
+    try:
+        text.format(**values)
+    except (KeyError, IndexError) as error:
+        raise ValueError(f"{text!r} has {error}, which is not one of {', '.join(values)}") from None
+
+
+def load_catalogue(path: Path) -> Catalogue:
+    return convert(read_toml(path), Catalogue, path)
+
+
+CATALOGUE = load_catalogue(Path(__file__).with_suffix(".toml"))
+OPTIONAL = tuple(name for name, entry in CATALOGUE.readings.items() if entry.optional)

@@ -1,0 +1,78 @@
+"""Limits that depend on a length: a formula, a printed table, and an axle's distance from its neighbour."""
+
+from functools import cache
+
+import numpy as np
+
+from wim.rules.law import AxleLoading, BridgeFormula, WeightTable
+from wim.rules.limits import NO_LIMIT
+from wim.vehicles.axles import Array, hundredths
+
+
+def formula_lb(formula: BridgeFormula, length: Array, axles: Array) -> Array:
+    """The most that so many axles may carry, over `length` hundredths of a foot."""
+    feet = (length + 50) // 100 if formula.round_length else length / 100
+    spread = formula.length * axles / np.maximum(axles - 1, 1)
+    pounds = formula.scale * (feet * spread + (formula.per_axle * axles + formula.constant))
+    for line in formula.lines:
+        pounds = np.where(feet > line.over_ft, line.lb + line.lb_per_ft * feet, pounds)
+
+    slack = 1e-9  # more than a float's error, less than any real distance from a tie
+    if not formula.round_lb:
+        steps = np.floor(pounds + slack)
+    elif formula.ties == "up":
+        steps = np.floor(pounds / formula.round_lb + (0.5 + slack))
+    else:
+        steps = np.ceil(pounds / formula.round_lb - (0.5 + slack))
+    rounded: Array = steps.astype(np.int64) * (formula.round_lb or 1)
+    return rounded
+
+
+def table_lb(table: WeightTable, length: Array, axles: Array) -> Array:
+    """The same by a printed table. NO_LIMIT above its first row and left of its first column."""
+    by_length = _by_length(_Same(table))
+    column = np.searchsorted(table.axles, axles, "right")
+    pounds: Array = by_length[np.minimum(length, len(by_length) - 1), column]
+    return pounds
+
+
+class _Same:
+    """Keys a cache by identity, since hashing a whole table would take longer than using it."""
+
+    def __init__(self, table: WeightTable) -> None:
+        self.table = table
+
+    def __hash__(self) -> int:
+        return id(self.table)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Same) and other.table is self.table
+
+
+@cache
+def _by_length(same: _Same) -> Array:
+    """[hundredths of a foot, column], with the blanks filled."""
+    table = same.table
+    cells = np.full((len(table.rows) + 1, len(table.axles) + 1), NO_LIMIT)
+    begun = np.zeros(len(table.axles) + 1, bool)
+    for row, (_, *printed) in enumerate(table.rows, 1):
+        for column, pounds in enumerate([*printed, *[0] * (len(table.axles) - len(printed))], 1):
+            begun[column] |= bool(pounds)
+            cells[row, column] = pounds or (
+                cells[row - 1, column] if begun[column] else cells[row, column - 1]
+            )
+    feet = np.array([row[0] for row in table.rows])
+    starts = hundredths(feet) - 50 * (table.round_length & (feet % 1 == 0))
+    by_length: Array = cells[np.searchsorted(starts, np.arange(starts[-1] + 1), "right")]
+    return by_length
+
+
+def by_spacing(loading: AxleLoading, gaps: Array) -> tuple[Array, Array, Array]:
+    """[vehicle, axle]: the limit by the nearest axle, the feet more that would reach the next band, and its limit."""
+    feet = np.full((len(gaps), gaps.shape[1] + 2), np.inf)
+    feet[:, 1:-1] = gaps / 100
+    nearest = np.minimum(feet[:, :-1], feet[:, 1:])
+    starts = np.array([*(spacing.min_ft for spacing in loading.spacings), np.inf])
+    pounds = np.array([*(spacing.lb for spacing in loading.spacings), 0])
+    band = np.searchsorted(starts, nearest, "right") - 1
+    return pounds[band], starts[band + 1] - nearest, pounds[band + 1]
