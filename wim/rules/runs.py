@@ -1,6 +1,6 @@
 """Limits that depend on a length: a formula, a printed table, and an axle's distance from its neighbour."""
 
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -49,7 +49,7 @@ class _Same:
         return isinstance(other, _Same) and other.table is self.table
 
 
-@cache
+@lru_cache(maxsize=64)
 def _by_length(same: _Same) -> Array:
     """[hundredths of a foot, column], with the blanks filled."""
     table = same.table

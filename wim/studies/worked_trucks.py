@@ -78,6 +78,8 @@ def _screen(row: dict[str, str], settings: Settings, engine: Engine, day: date) 
         name: [number(text, name, name[-2:], None) for text in listed(row.get(name, ""))]
         for name in ("weights_lb", "spacings_ft")
     }
+    if not axles["weights_lb"]:
+        raise ValueError("weights_lb is missing")
     registration = re.sub(r"[\s-]+", "_", row.get("registration", "").lower()) or None
     record = make_record({"station": "any", "time": noon, "registration": registration, **axles})
     if isinstance(record, Rejected):
