@@ -26,13 +26,13 @@ def fail(states, screened):
 screener.watch = fail
 """
 LOSE_VIOLATIONS = """
-import asyncio
+import asyncio, sys
 from wim.worker import outputs
 send = outputs.send_some
 async def stall(producer, topic, *rest):
     if topic.endswith("violations"):
         await asyncio.sleep(2)  # several times the wait between commits
-        print("still held", flush=True)
+        print("still held", file=sys.stderr, flush=True)
         await asyncio.sleep(3600)
     return await send(producer, topic, *rest)
 outputs.send_some = stall
