@@ -8,7 +8,7 @@ from unicodedata import normalize
 from wim.formats.headings import key
 from wim.formats.table import at_line, read_table
 from wim.formats.times import date_order, parse_date
-from wim.formats.values import exemption, number, shown
+from wim.formats.values import exemption, number, registration, shown
 from wim.model.record import PAPERS, Record, Rejected, make_record
 from wim.model.settings import Settings
 from wim.model.toml import nearest
@@ -97,13 +97,13 @@ def _entry(line: int, row: dict[str, str], order: str | None) -> _Entry:
     permit = {name.removeprefix("permit_"): lb for name, lb in weights.items() if name.startswith("permit_")}
     if light := [lb for lb in permit.values() if lb < 1000]:
         raise ValueError(f"a permit for {light[0]} lb; give its limits in pounds")
-    registration = re.sub(r"[\s-]+", "_", row.get("registration", "").lower()) or None
-    if registration not in (None, "dump_service", "general"):
+    registered = registration(row.get("registration", ""))
+    if registered not in (None, "dump_service", "general"):
         raise ValueError(
-            f"registration {shown(row['registration'])}: {nearest(str(registration), ('dump_service', 'general'))}"
+            f"registration {shown(row['registration'])}: {nearest(str(registered), ('dump_service', 'general'))}"
         )
     values = {
-        "registration": registration,
+        "registration": registered,
         "permit": permit or None,
         **{name: lb for name, lb in weights.items() if not name.startswith("permit_")},
         "exemption": exemption(row.get("exemption", "")),

@@ -34,7 +34,7 @@ _WORDS: dict[str, Callable[[str], object]] = {
     "vendor_class": lambda text: int(kind) if (kind := label(text)).isdecimal() and len(kind) < 10 else kind,
     "exemption": values.exemption,
     "flags": values.flag_words,
-    "registration": lambda text: re.sub(r"[\s-]+", "_", text.lower()),
+    "registration": values.registration,
 }
 _MIDNIGHT = re.compile(r"[T ](?:0?0:00[:.0]*|12:00[:0]* AM)$")
 

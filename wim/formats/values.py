@@ -99,6 +99,11 @@ def exemption(text: str) -> str | None:
     return None if text.strip().lower() in {*MISSING, "no", "n", "false", "0"} else text
 
 
+def registration(text: str) -> str | None:
+    """`Dump service` and `dump-service` are `dump_service`."""
+    return re.sub(r"[\s-]+", "_", text.lower()) or None
+
+
 def flag_words(text: str) -> list[str] | None:
     """A station's marks, however a cell lists them."""
     return re.findall(r"""[^\s,;|()\[\]"']+""", text.lower()) or None

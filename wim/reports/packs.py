@@ -13,7 +13,7 @@ from wim.model.settings import Settings
 from wim.model.toml import nearest
 from wim.reports.terminal import plain, table
 from wim.rules.book import Rulebook, road_of
-from wim.rules.catalogue import CATALOGUE
+from wim.rules.catalogue import usual_conditions
 from wim.rules.law import Law, WeightTable
 from wim.rules.maximum import Bound, Maximum, heaviest
 from wim.rules.pack import ROADS, load_pack, pack_names
@@ -162,7 +162,7 @@ class LawAtStation:
         # The officer can see the registration, so the answer covers every class that may have one.
         station = replace(self.station, presume_dump_service=(5, 6, 7), calibration=(), out_of_service=())
         noon = datetime.combine(self.day, time(12), station.zone)
-        state = self.pack.header.state or "the state"
+        state = self.pack.header.state
         answers = [
             line
             for most in heaviest(spacings_ft, self.settings, station, noon)
@@ -204,8 +204,8 @@ def _toml(value: object) -> str:
     return msgspec.json.encode(value).decode().removesuffix(".0")
 
 
-def _answer(most: Maximum, state: str) -> Iterator[str]:
-    condition = most.condition or CATALOGUE.readings[most.reading].condition.format(state=state)
+def _answer(most: Maximum, state: str | None) -> Iterator[str]:
+    condition = most.condition or usual_conditions(state)[most.reading]
     under = (
         "" if most.reading == "general" else plain(f" {condition.removesuffix(', which this road allows')}")
     )

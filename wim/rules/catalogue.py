@@ -1,5 +1,6 @@
 """The rules and readings that exist, from `catalogue.toml`, which is checked as it is loaded."""
 
+from functools import cache
 from pathlib import Path
 from typing import Literal
 
@@ -48,3 +49,11 @@ def load_catalogue(path: Path) -> Catalogue:
 
 CATALOGUE = load_catalogue(Path(__file__).with_suffix(".toml"))
 OPTIONAL = tuple(name for name, entry in CATALOGUE.readings.items() if entry.optional)
+
+
+@cache
+def usual_conditions(state: str | None = None) -> dict[str, str]:
+    """By reading: the words that follow "Legal only", unless a pack has its own."""
+    return {
+        name: entry.condition.format(state=state or "the state") for name, entry in CATALOGUE.readings.items()
+    }

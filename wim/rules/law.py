@@ -89,7 +89,7 @@ class BridgeFormula(ByLength, frozen=True):
             raise ValueError("lines must start at over_ft = 0 and go up")
 
 
-class WeightTable(ByLength, frozen=True):
+class WeightTable(ByLength, frozen=True, cache_hash=True):
     """Each row is its feet and then pounds for each of `axles`, with 0 or nothing for a blank.
 
     A blank under a column's last figure has that figure, and any other has the one to its left.

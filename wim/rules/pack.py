@@ -3,7 +3,6 @@
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
 from importlib import import_module
 from os.path import expanduser
 from pathlib import Path
@@ -15,7 +14,7 @@ from msgspec.structs import asdict, replace
 
 from wim.model.errors import WimError
 from wim.model.toml import convert, nearest, read_toml
-from wim.rules.catalogue import CATALOGUE, OPTIONAL
+from wim.rules.catalogue import CATALOGUE, OPTIONAL, usual_conditions
 from wim.rules.law import ADDABLE, Law
 from wim.vehicles.axles import Array
 from wim.vehicles.classes import CLASS_NAMES
@@ -75,12 +74,7 @@ class Pack:
         """By reading: the words that follow "Legal only"."""
         laws = self.laws_for(day, road, fhwa_class)
         own = {name: getattr(law, name).condition for name, law in laws.items() if name in OPTIONAL}
-        return self._usual_conditions | {name: words for name, words in own.items() if words}
-
-    @cached_property
-    def _usual_conditions(self) -> dict[str, str]:
-        state = self.header.state or "the state"
-        return {name: entry.condition.format(state=state) for name, entry in CATALOGUE.readings.items()}
+        return usual_conditions(self.header.state) | {name: words for name, words in own.items() if words}
 
 
 def pack_names() -> list[str]:

@@ -30,29 +30,15 @@ def formula_lb(formula: BridgeFormula, length: Array, axles: Array) -> Array:
 
 def table_lb(table: WeightTable, length: Array, axles: Array) -> Array:
     """The same by a printed table. NO_LIMIT above its first row and left of its first column."""
-    by_length = _by_length(_Same(table))
+    by_length = _by_length(table)
     column = np.searchsorted(table.axles, axles, "right")
     pounds: Array = by_length[np.minimum(length, len(by_length) - 1), column]
     return pounds
 
 
-class _Same:
-    """Keys a cache by identity, since hashing a whole table would take longer than using it."""
-
-    def __init__(self, table: WeightTable) -> None:
-        self.table = table
-
-    def __hash__(self) -> int:
-        return id(self.table)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Same) and other.table is self.table
-
-
 @lru_cache(maxsize=64)
-def _by_length(same: _Same) -> Array:
+def _by_length(table: WeightTable) -> Array:
     """[hundredths of a foot, column], with the blanks filled."""
-    table = same.table
     cells = np.full((len(table.rows) + 1, len(table.axles) + 1), NO_LIMIT)
     begun = np.zeros(len(table.axles) + 1, bool)
     for row, (_, *printed) in enumerate(table.rows, 1):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import cache
 
 from wim.model.screening import Finding
-from wim.rules.catalogue import CATALOGUE
+from wim.rules.catalogue import CATALOGUE, usual_conditions
 from wim.rules.limits import READINGS
 
 COMPLIANT = {name: entry.compliant for name, entry in CATALOGUE.readings.items()}
@@ -32,8 +32,7 @@ def conditional(clean: int, headline: Finding, conditions: Mapping[str, str] = {
     if names == ("general", "dump_service"):
         condition = "if no lift axle is raised"
     else:
-        usual = {name: CATALOGUE.readings[name].condition.format(state="the state") for name in names}
-        condition = ", or ".join(conditions.get(name) or usual[name] for name in names)
+        condition = ", or ".join(conditions.get(name) or usual_conditions()[name] for name in names)
         condition += ", with no lift axle raised" * (
             (*names, headline.reading) == ("dump_service", "dump_service_lift_raised")
         )

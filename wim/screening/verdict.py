@@ -108,19 +108,20 @@ def _confidence(batch: Batch, findings: Findings) -> Array:
     scope = np.select([axles == 1, axles == batch.axles[findings.row]], [0, 2], 1)
     percent = batch.setting("tolerances", findings.row)[np.arange(len(scope)), scope]
 
-    def beyond(threshold: Array) -> Array:
-        error = np.where(findings.kind == LimitKind.SPEED, 1, percent / 100 * np.maximum(threshold, 1))
-        sign = np.where(findings.kind == LimitKind.MINIMUM, -1, 1)
-        return _phi(Z_95 * sign * (findings.measured - threshold) / error)
-
-    sure = beyond(findings.threshold)
+    sure = _beyond(findings, findings.threshold, percent)
     error_ft = batch.setting("spacing_error_ft", findings.row)
-    if (
-        near := findings.short_ft < 3 * error_ft
-    ).any():  # the run may really be long enough for a higher limit
-        longer = _phi(-Z_95 * findings.short_ft[near] / error_ft[near])
-        sure[near] += longer * (beyond(findings.longer_threshold) - sure)[near]
+    near = findings.short_ft < 3 * error_ft  # the run may really be long enough for a higher limit
+    if near.any():
+        close = findings.take(near)
+        longer = _phi(-Z_95 * close.short_ft / error_ft[near])
+        sure[near] += longer * (_beyond(close, close.longer_threshold, percent[near]) - sure[near])
     return np.where(findings.kind == LimitKind.COUNT, 1, np.round(sure, 4))
+
+
+def _beyond(findings: Findings, threshold: Array, percent: Array) -> Array:
+    error = np.where(findings.kind == LimitKind.SPEED, 1, percent / 100 * np.maximum(threshold, 1))
+    sign = np.where(findings.kind == LimitKind.MINIMUM, -1, 1)
+    return _phi(Z_95 * sign * (findings.measured - threshold) / error)
 
 
 def _phi(z: Array) -> Array:

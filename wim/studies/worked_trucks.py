@@ -1,6 +1,5 @@
 """Checks a pack against a table of trucks whose verdicts were worked from the law's text."""
 
-import re
 from collections.abc import Iterator
 from datetime import date, datetime, time
 from pathlib import Path
@@ -11,7 +10,7 @@ from wim.formats.headings import key
 from wim.formats.row import listed
 from wim.formats.table import at_line, read_table
 from wim.formats.times import parse_date
-from wim.formats.values import number, shown
+from wim.formats.values import number, registration, shown
 from wim.model.errors import WimError
 from wim.model.record import Rejected, make_record
 from wim.model.screening import Screening
@@ -80,8 +79,8 @@ def _screen(row: dict[str, str], settings: Settings, engine: Engine, day: date) 
     }
     if not axles["weights_lb"]:
         raise ValueError("weights_lb is missing")
-    registration = re.sub(r"[\s-]+", "_", row.get("registration", "").lower()) or None
-    record = make_record({"station": "any", "time": noon, "registration": registration, **axles})
+    registered = registration(row.get("registration", ""))
+    record = make_record({"station": "any", "time": noon, "registration": registered, **axles})
     if isinstance(record, Rejected):
         raise ValueError(record.cause)
     return engine.screen(Batch([record], settings, noon.timestamp())).screenings()[0]
